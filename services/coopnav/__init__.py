@@ -1,0 +1,1 @@
+"""Cooperative positioning for vehicle fleets."""

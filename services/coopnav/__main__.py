@@ -1,0 +1,5 @@
+"""`python -m coopnav`."""
+
+from coopnav.cli.main import main
+
+main()

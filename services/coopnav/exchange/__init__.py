@@ -1,0 +1,1 @@
+"""Cooperative Enhancement Messages: codec, frame streams and GeoNetworking."""

@@ -1,0 +1,1 @@
+"""Least squares, Kalman and particle machinery, with no GNSS in it."""

@@ -1,0 +1,1 @@
+"""Files and device streams, in and out: one module a format."""

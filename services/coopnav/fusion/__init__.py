@@ -1,0 +1,1 @@
+"""Observables, UWB ranges and neighbours' data to fixes."""

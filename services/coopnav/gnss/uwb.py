@@ -1,0 +1,31 @@
+"""Ultra-wideband ranges and the anchors that they are measured to."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coopnav.gnss.positions import Place
+
+MAX_ANCHOR_ID_BYTES = 32
+
+UWB_RANGE = np.dtype([("time_ns", "i8"), ("range_m", "f8"), ("anchor", f"S{MAX_ANCHOR_ID_BYTES}")])
+"""One range. `time_ns` is the stamp as given, on the GPS scale; `anchor` is the anchor's id in UTF-8."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class UwbRanges:
+    """One or more rows of `UWB_RANGE`, in any order."""
+
+    ranges: NDArray[np.void]
+
+    @property
+    def time_ns(self) -> int:
+        """The latest stamp, which gives the batch its place in a stream."""
+        return int(self.ranges["time_ns"].max())
+
+
+@dataclass(frozen=True, slots=True)
+class Anchor:
+    id: str
+    place: Place

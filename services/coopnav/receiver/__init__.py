@@ -1,0 +1,1 @@
+"""The software receiver: radio samples to fixes and observables."""

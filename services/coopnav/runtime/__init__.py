@@ -1,0 +1,1 @@
+"""What the services share: settings, streams, wire conversion, access and metrics."""

@@ -1,0 +1,1 @@
+"""Simulated constellations, routes, observables and samples, each with its truth."""
