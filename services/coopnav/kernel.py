@@ -35,11 +35,11 @@ def kernel(function: Any = None, /, *, fastmath: bool = False, inline: bool = Fa
     """
 
     def compile_lazily(target: Function) -> Function:
-        options = {"fastmath": fastmath, "inline": "always" if inline else "never"}
+        options: dict[str, Any] = {"fastmath": fastmath, "inline": "always" if inline else "never"}
         dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(target)
         # numba watches only a kernel's own file, so it would go on running the old version of a
         # kernel or constant that it inlined from another. It has no public hook for this stamp.
-        if not numba.config.DISABLE_JIT:
+        if hasattr(dispatcher, "_cache"):
             dispatcher._cache._cache_file._source_stamp = source_stamp(Path(target.__code__.co_filename))
         return cast(Function, dispatcher)
 

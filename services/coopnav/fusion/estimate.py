@@ -1,0 +1,119 @@
+"""What an estimator gives back, in Earth-fixed terms, and its conversion to a `Fix`."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from coopnav.filters.algebra import add_observation, invert_in_place, transform_covariance
+from coopnav.fusion.measurements import Measurements
+from coopnav.gnss.constants import LIGHT_SPEED_MPS
+from coopnav.gnss.fix import SIGNAL_USE, Fix, Status
+from coopnav.gnss.frames import dot3, ecef_to_geodetic, enu_axes
+from coopnav.kernel import Matrix, Table, Vector, kernel
+from coopnav.snapshot import Snapshot
+
+PVT_SIZE = 8
+POSITION, VELOCITY, CLOCK_BIAS, CLOCK_DRIFT = 0, 3, 6, 7
+"""Where things start in `Estimate.pvt`: ECEF position and velocity, then the clock in metres and m/s."""
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Estimate:
+    """`pvt` holds NaN for what is unknown. `signals` has a row of `SIGNAL_USE` for each measurement."""
+
+    time_ns: int  # GPS time: see `true_time_ns`
+    pvt: Vector
+    covariance_m2: Matrix  # of the position, in ECEF, lasting errors included
+    signals: Table
+    status: Status
+    hpl_m: float = math.nan
+
+
+class Estimator(Protocol):
+    """State in and state out: after `restore(snapshot())` it goes on bit for bit as it would have."""
+
+    def step(self, measurements: Measurements) -> Estimate | None:
+        """Take the next epoch, which is later than the last and may have no rows. None means no fix."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def restore(self, snapshot: Snapshot) -> None: ...
+
+
+def true_time_ns(tag_ns: int, clock_bias_m: float) -> int:
+    """The GPS time of a receiver's tag, to the microsecond."""
+    return (tag_ns - round(clock_bias_m / LIGHT_SPEED_MPS * 1e9) + 500) // 1000 * 1000
+
+
+def to_fix(estimate: Estimate) -> Fix:
+    lat, lon, height, east, north, up, sigma_east, sigma_north, sigma_up, correlation = _local_terms(
+        estimate.pvt, estimate.covariance_m2
+    )
+    satellites, hdop, pdop = dilution(estimate.signals)
+    clock_bias_m, clock_drift_mps = estimate.pvt[CLOCK_BIAS:PVT_SIZE].tolist()
+    return Fix(
+        time_ns=estimate.time_ns,
+        lat_deg=lat,
+        lon_deg=lon,
+        height_m=height,
+        vel_east_mps=east,
+        vel_north_mps=north,
+        vel_up_mps=up,
+        sigma_east_m=sigma_east,
+        sigma_north_m=sigma_north,
+        sigma_up_m=sigma_up,
+        corr_east_north=correlation,
+        hpl_m=estimate.hpl_m,
+        clock_bias_m=clock_bias_m,
+        clock_drift_mps=clock_drift_mps,
+        satellites=satellites,
+        status=estimate.status,
+        hdop=hdop,
+        pdop=pdop,
+        signals=estimate.signals,
+    )
+
+
+@kernel
+def signal_use(rows: Table, residuals_m: Vector, used: Table) -> Table:
+    """Rows of `SIGNAL_USE` for rows of `MEASUREMENT`."""
+    signals = np.zeros(len(rows), SIGNAL_USE)
+    for at in range(len(rows)):
+        row, signal = rows[at], signals[at]
+        signal.satellite, signal.signal, signal.cn0_dbhz = row.satellite, row.signal, row.cn0_dbhz
+        signal.azimuth_deg, signal.elevation_deg = math.degrees(row.azimuth_rad), math.degrees(row.elevation_rad)
+        signal.residual_m, signal.used = residuals_m[at], used[at]
+    return signals
+
+
+@kernel
+def dilution(signals: Table) -> tuple[int, float, float]:
+    """The number of satellites used, and their HDOP and PDOP with one clock (Zocca 2024, 3.8); NaN below four."""
+    normal, design = np.zeros((4, 4)), np.ones(4)
+    count, last = 0, -1
+    for signal in signals:
+        if signal.used and signal.satellite != last:
+            count, last = count + 1, signal.satellite
+            azimuth, elevation = math.radians(signal.azimuth_deg), math.radians(signal.elevation_deg)
+            design[0], design[1] = math.sin(azimuth) * math.cos(elevation), math.cos(azimuth) * math.cos(elevation)
+            design[2] = math.sin(elevation)
+            add_observation(normal, design, 1.0)
+    if count < 4 or not invert_in_place(normal):
+        return count, math.nan, math.nan
+    return count, math.sqrt(normal[0, 0] + normal[1, 1]), math.sqrt(normal[0, 0] + normal[1, 1] + normal[2, 2])
+
+
+@kernel
+def _local_terms(pvt: Vector, covariance_m2: Matrix) -> tuple[float, ...]:
+    lat, lon, height = ecef_to_geodetic(pvt)
+    axes = enu_axes(lat, lon)
+    local = transform_covariance(axes, covariance_m2)
+    east, north, up = math.sqrt(local[0, 0]), math.sqrt(local[1, 1]), math.sqrt(local[2, 2])
+    velocity = pvt[VELOCITY:]
+    return (
+        *(math.degrees(lat), math.degrees(lon), height),
+        *(dot3(axes[0], velocity), dot3(axes[1], velocity), dot3(axes[2], velocity)),
+        *(east, north, up, local[0, 1] / (east * north)),
+    )
