@@ -36,3 +36,7 @@ class Diagnostics:
         """One line with the count for each reason; empty when nothing was skipped."""
         counts = ", ".join(f"{reason}: {count}" for reason, count in self.skipped.most_common())
         return f"skipped {counts}" if counts else ""
+
+
+class CoopnavWarning(UserWarning):
+    """How the Python API reports input that it skipped or had to make an assumption about."""
