@@ -34,6 +34,15 @@ def csv_text(fixes: Iterable[Fix], extra_columns: Sequence[str] = ()) -> Iterato
         yield f"{week_and_second(fix.time_ns)},{','.join(cells)}\n"
 
 
+def write_positions(samples: Iterable[PositionSample], path: Path) -> None:
+    """A table of positions, such as truth."""
+    with open(path, "w", encoding="ascii", newline="") as file:
+        file.write(f"gps_week,gps_tow_s,{','.join(PLACE)}\n")
+        for sample in samples:
+            cells = (f"{getattr(sample.place, column):.{decimals_of(column)}f}" for column in PLACE)
+            file.write(f"{week_and_second(sample.time_ns)},{','.join(cells)}\n")
+
+
 def decimals_of(column: str) -> int:
     return _DECIMALS.get(column, _DECIMALS_OF_SECONDS if column.endswith("_s") else _DECIMALS_OF_OTHERS)
 
