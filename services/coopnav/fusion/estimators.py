@@ -5,6 +5,12 @@ from coopnav.fusion.options import Options
 
 
 def make_estimator(options: Options) -> Estimator:
-    from coopnav.fusion.single_epoch import SingleEpochEstimator
+    if options.filter in ("wls", "raim"):
+        from coopnav.fusion.single_epoch import SingleEpochEstimator
 
-    return SingleEpochEstimator(excluding=options.filter != "wls")
+        return SingleEpochEstimator(excluding=options.filter == "raim")
+
+    from coopnav.fusion.kalman.estimator import KalmanEstimator
+    from coopnav.fusion.kalman.tuning import EKF, ROBUST
+
+    return KalmanEstimator(EKF if options.filter == "ekf" else ROBUST)

@@ -12,7 +12,7 @@ RISK = 1e-3
 """The probability, for one fix, that the horizontal error exceeds the protection level."""
 TAIL_DEGREES = 5
 """Urban errors have heavier tails than a Gaussian's: they are taken as Student's t with these degrees of freedom."""
-MAX_COAST_S = 20.0
+MAX_COAST_S = 30.0
 """Fixes stop this long after the last one that measurements supported."""
 
 # The radius of a bivariate t with unit variances exceeds r with probability (1 + r² / (ν − 2))^(−ν / 2).

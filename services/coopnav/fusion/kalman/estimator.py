@@ -1,0 +1,92 @@
+"""The Kalman estimator: start, predict, apply each kind of evidence, and notice when it has gone astray."""
+
+import math
+
+import numpy as np
+
+from coopnav.fusion.estimate import CLOCK_BIAS, CLOCK_DRIFT, PVT_SIZE, Estimate, dilution, true_time_ns
+from coopnav.fusion.integrity import protection_level_m
+from coopnav.fusion.kalman.biases import age_biases, follow_clock_jump, wanted_keys
+from coopnav.fusion.kalman.code import update_code
+from coopnav.fusion.kalman.doppler import update_doppler
+from coopnav.fusion.kalman.phase import CARRIER, LONGEST_STEP_S, remember_carriers, update_phase
+from coopnav.fusion.kalman.standstill import update_standstill
+from coopnav.fusion.kalman.track import Track
+from coopnav.fusion.kalman.tuning import Tuning
+from coopnav.fusion.measurements import Measurements
+from coopnav.fusion.single_epoch import SingleEpochEstimator
+from coopnav.gnss.fix import Status
+from coopnav.kernel import Table
+from coopnav.snapshot import Snapshot, nest, part
+
+_START_SIGMAS = np.array([100.0] * 3 + [30.0] * 3 + [100.0, 100.0])  # wide: the first epoch is then applied in full
+_UNKNOWN_DRIFT_MPS = 3000.0  # a 10 ppm oscillator
+
+
+class KalmanEstimator:
+    def __init__(self, tuning: Tuning) -> None:
+        self.tuning = tuning
+        self.track: Track | None = None
+        self._carriers = np.zeros(0, CARRIER)
+        self._tag_ns = 0
+
+    def step(self, measurements: Measurements) -> Estimate | None:
+        step_s, self._tag_ns = (measurements.time_ns - self._tag_ns) * 1e-9, measurements.time_ns
+        if self.track is None or self.track.lost_by(self._gps_time_ns(self.track)):
+            self.track, step_s = self._start(measurements), math.inf
+        if self.track is None:
+            return None
+        track = self.track
+        signals, fitting = self._apply(track, measurements.rows, step_s)
+        status = Status.MEASURED if dilution(signals)[0] >= 4 else Status.COASTED
+        if status is Status.MEASURED:
+            track.supported_ns = track.time_ns
+        self.fitting = fitting
+        return self._conclude(track, signals, status)
+
+    def snapshot(self) -> Snapshot:
+        track = nest(track=self.track.snapshot()) if self.track else {}
+        return {"carriers": self._carriers, "tag_ns": np.array(self._tag_ns), **track}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._carriers, self._tag_ns = snapshot["carriers"].copy(), int(snapshot["tag_ns"])
+        track = part(snapshot, "track")
+        self.track = Track.restored(track, self.tuning.motion) if track else None
+
+    def _gps_time_ns(self, track: Track) -> int:
+        bias_m, drift_mps = track.belief.mean[CLOCK_BIAS : CLOCK_DRIFT + 1].tolist()
+        return true_time_ns(self._tag_ns, bias_m + drift_mps * (self._tag_ns - track.time_ns) * 1e-9)
+
+    def _start(self, measurements: Measurements) -> Track | None:
+        first = SingleEpochEstimator(excluding=True).step(measurements)
+        if first is None:
+            return None
+        sigmas = _START_SIGMAS.copy()
+        if math.isnan(first.pvt[CLOCK_DRIFT]):
+            sigmas[CLOCK_DRIFT] = _UNKNOWN_DRIFT_MPS
+        return Track.starting(first.time_ns, np.nan_to_num(first.pvt), sigmas, self.tuning.motion)
+
+    def _apply(self, track: Track, rows: Table, step_s: float) -> tuple[Table, float]:
+        tuning, belief, learned = self.tuning, track.belief, track.learned
+        track.advance(self._gps_time_ns(track))
+        moved_s = 0.0 if step_s == math.inf else step_s
+        jump_m = follow_clock_jump(belief.mean, belief.covariance, belief.keys, rows, moved_s, learned)
+        if jump_m:
+            track.time_ns = true_time_ns(track.time_ns, jump_m)
+        belief.rekey(wanted_keys(belief.keys, rows, tuning.code))
+        mean, covariance = belief.mean, belief.covariance
+        age_biases(mean, covariance, belief.keys, rows, moved_s, tuning.code)
+        update_doppler(mean, covariance, rows, step_s, learned, tuning.rate)
+        if tuning.phase:
+            if step_s < LONGEST_STEP_S:
+                update_phase(mean, covariance, rows, self._carriers, step_s, bool(jump_m), tuning.phase)
+            self._carriers = remember_carriers(rows)
+        if tuning.detects_stops:
+            update_standstill(mean, covariance, step_s, learned)
+        return update_code(mean, covariance, belief.keys, rows, step_s, learned, tuning.code)
+
+    def _conclude(self, track: Track, signals: Table, status: Status) -> Estimate:
+        pvt = track.belief.mean[:PVT_SIZE].copy()
+        covariance_m2 = track.belief.covariance[:3, :3] * self.tuning.covariance_factor
+        track.mark_fix()
+        return Estimate(track.time_ns, pvt, covariance_m2, signals, status, protection_level_m(pvt, covariance_m2))
