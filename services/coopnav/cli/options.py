@@ -1,13 +1,25 @@
 """Values that several commands take."""
 
 import math
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from coopnav.errors import CoopnavError
+from coopnav.fusion.options import FILTERS
 from coopnav.gnss.time import LATEST_NS, parse_utc
 
 if TYPE_CHECKING:
     from coopnav.gnss.positions import Place
+
+OutputOption = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", help="A .csv, .geojson, .gpx, .kml, .nmea or .pos file [default: CSV to stdout]."),
+]
+FilterOption = Annotated[str, typer.Option("--filter", help=f"The estimator: {', '.join(FILTERS)}.")]
+SeedOption = Annotated[int, typer.Option("--seed", help="The same seed gives the same result.")]
+DateOption = Annotated[str | None, typer.Option("--date", help="The UTC day of a log that carries none (RTCM).")]
 
 _MAX_HEIGHT_M = 100_000
 

@@ -20,6 +20,15 @@ POSITION, VELOCITY, CLOCK_BIAS, CLOCK_DRIFT = 0, 3, 6, 7
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class Link:
+    """The joint Gaussian of an estimate's PVT and, after it, the previous estimate's: what smoothing needs."""
+
+    mean: Vector
+    covariance: Matrix
+    continued: bool  # false after a start, when the second half means nothing
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
     """`pvt` holds NaN for what is unknown. `signals` has a row of `SIGNAL_USE` for each measurement."""
 
@@ -29,6 +38,7 @@ class Estimate:
     signals: Table
     status: Status
     hpl_m: float = math.nan
+    link: Link | None = None
 
 
 class Estimator(Protocol):
@@ -86,6 +96,15 @@ def signal_use(rows: Table, residuals_m: Vector, used: Table) -> Table:
         signal.azimuth_deg, signal.elevation_deg = math.degrees(row.azimuth_rad), math.degrees(row.elevation_rad)
         signal.residual_m, signal.used = residuals_m[at], used[at]
     return signals
+
+
+@kernel
+def satellites_used(signals: Table) -> int:
+    count, last = 0, -1
+    for signal in signals:
+        if signal.used and signal.satellite != last:
+            count, last = count + 1, signal.satellite
+    return count
 
 
 @kernel

@@ -26,8 +26,8 @@ _USED_WEIGHT = 0.1  # below this a signal is reported as excluded
 @kernel
 def update_code(
     mean: Vector, covariance: Matrix, keys: Slots, rows: Table, step_s: float, learned: Table, model: CodeModel
-) -> tuple[Table, float]:
-    """Returns how each signal was used, and the share of them that fit. `step_s` is infinite at a start."""
+) -> Table:
+    """Returns how each signal was used. `step_s` is infinite at a start."""
     chosen = rows.copy()
     count = 0
     carriers = False
@@ -53,12 +53,15 @@ def update_code(
     if step_s == np.inf:
         repeated = model.start_inflation
     used = np.empty(count, np.bool_)
-    fitting = 0
     for at in range(count):
         noises[at], used[at] = final_variance(noises[at] * repeated, weights[at]), weights[at] > _USED_WEIGHT
-        fitting += used[at]
     update(mean, covariance, slots, design, innovations, noises)
-    return signal_use(rows, residuals, used), fitting / max(count, 1)
+    return signal_use(rows, residuals, used)
+
+
+def widening(learned: Table, model: CodeModel) -> float:
+    """The factor from the filter's covariance to the one that is reported."""
+    return model.widening * float(learned["code_scale"][0]) ** model.widening_power
 
 
 @kernel

@@ -1,18 +1,19 @@
 """The Kalman estimator: start, predict, apply each kind of evidence, and notice when it has gone astray."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from coopnav.fusion.estimate import CLOCK_BIAS, CLOCK_DRIFT, PVT_SIZE, Estimate, dilution, true_time_ns
-from coopnav.fusion.integrity import protection_level_m
+from coopnav.fusion.estimate import CLOCK_BIAS, CLOCK_DRIFT, Estimate, satellites_used, true_time_ns
 from coopnav.fusion.kalman.biases import age_biases, follow_clock_jump, wanted_keys
-from coopnav.fusion.kalman.code import update_code
+from coopnav.fusion.kalman.code import update_code, widening
 from coopnav.fusion.kalman.doppler import update_doppler
 from coopnav.fusion.kalman.phase import CARRIER, LONGEST_STEP_S, remember_carriers, update_phase
 from coopnav.fusion.kalman.standstill import update_standstill
 from coopnav.fusion.kalman.track import Track
 from coopnav.fusion.kalman.tuning import Tuning
+from coopnav.fusion.kalman.watch import Watch
 from coopnav.fusion.measurements import Measurements
 from coopnav.fusion.single_epoch import SingleEpochEstimator
 from coopnav.gnss.fix import Status
@@ -29,27 +30,25 @@ class KalmanEstimator:
         self.track: Track | None = None
         self._carriers = np.zeros(0, CARRIER)
         self._tag_ns = 0
+        self._watch = Watch()
 
     def step(self, measurements: Measurements) -> Estimate | None:
         step_s, self._tag_ns = (measurements.time_ns - self._tag_ns) * 1e-9, measurements.time_ns
-        if self.track is None or self.track.lost_by(self._gps_time_ns(self.track)):
-            self.track, step_s = self._start(measurements), math.inf
-        if self.track is None:
-            return None
-        track = self.track
-        signals, fitting = self._apply(track, measurements.rows, step_s)
-        status = Status.MEASURED if dilution(signals)[0] >= 4 else Status.COASTED
-        if status is Status.MEASURED:
-            track.supported_ns = track.time_ns
-        self.fitting = fitting
-        return self._conclude(track, signals, status)
+        if self.track and not self.track.lost_by(self._gps_time_ns(self.track)):
+            estimate = self._follow(self.track, measurements, step_s)
+            if not self._watch.gone_astray(estimate, measurements, step_s):
+                return replace(estimate, status=Status.SUSPECT) if self._watch.doubt_s else estimate
+        self.track, self._watch = self._start(measurements), Watch()
+        return self._follow(self.track, measurements, math.inf) if self.track else None
 
     def snapshot(self) -> Snapshot:
         track = nest(track=self.track.snapshot()) if self.track else {}
-        return {"carriers": self._carriers, "tag_ns": np.array(self._tag_ns), **track}
+        doubt_s = np.array(self._watch.doubt_s)
+        return {"carriers": self._carriers, "tag_ns": np.array(self._tag_ns), "doubt_s": doubt_s, **track}
 
     def restore(self, snapshot: Snapshot) -> None:
         self._carriers, self._tag_ns = snapshot["carriers"].copy(), int(snapshot["tag_ns"])
+        self._watch = Watch(float(snapshot["doubt_s"]))
         track = part(snapshot, "track")
         self.track = Track.restored(track, self.tuning.motion) if track else None
 
@@ -66,7 +65,15 @@ class KalmanEstimator:
             sigmas[CLOCK_DRIFT] = _UNKNOWN_DRIFT_MPS
         return Track.starting(first.time_ns, np.nan_to_num(first.pvt), sigmas, self.tuning.motion)
 
-    def _apply(self, track: Track, rows: Table, step_s: float) -> tuple[Table, float]:
+    def _follow(self, track: Track, measurements: Measurements, step_s: float) -> Estimate:
+        """`step_s` is the time since the last epoch, and infinite at a start."""
+        signals = self._apply(track, measurements.rows, step_s)
+        status = Status.MEASURED if satellites_used(signals) >= 4 else Status.COASTED
+        if status is Status.MEASURED:
+            track.supported_ns = track.time_ns
+        return track.conclude(signals, status, widening(track.learned, self.tuning.code))
+
+    def _apply(self, track: Track, rows: Table, step_s: float) -> Table:
         tuning, belief, learned = self.tuning, track.belief, track.learned
         track.advance(self._gps_time_ns(track))
         moved_s = 0.0 if step_s == math.inf else step_s
@@ -84,9 +91,3 @@ class KalmanEstimator:
         if tuning.detects_stops:
             update_standstill(mean, covariance, step_s, learned)
         return update_code(mean, covariance, belief.keys, rows, step_s, learned, tuning.code)
-
-    def _conclude(self, track: Track, signals: Table, status: Status) -> Estimate:
-        pvt = track.belief.mean[:PVT_SIZE].copy()
-        covariance_m2 = track.belief.covariance[:3, :3] * self.tuning.covariance_factor
-        track.mark_fix()
-        return Estimate(track.time_ns, pvt, covariance_m2, signals, status, protection_level_m(pvt, covariance_m2))

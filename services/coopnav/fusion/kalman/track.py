@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from coopnav.filters.kalman import Belief, copy_state
-from coopnav.fusion.estimate import PVT_SIZE
-from coopnav.fusion.integrity import MAX_COAST_S
+from coopnav.filters.kalman import Belief, copy_state, marginal
+from coopnav.fusion.estimate import PVT_SIZE, Estimate, Link
+from coopnav.fusion.integrity import MAX_COAST_S, protection_level_m
 from coopnav.fusion.kalman.layout import (
     ACCELERATION,
     FIXED_STATES,
@@ -15,20 +15,23 @@ from coopnav.fusion.kalman.layout import (
 )
 from coopnav.fusion.kalman.motion import predict
 from coopnav.fusion.kalman.tuning import Motion
+from coopnav.gnss.fix import Status
 from coopnav.gnss.time import SECOND_NS
-from coopnav.kernel import Matrix, Vector, kernel
+from coopnav.kernel import Matrix, Table, Vector, kernel
 from coopnav.snapshot import Snapshot, nest, part
 
 _COAST_NS = round((MAX_COAST_S + 0.5) * SECOND_NS)  # the half second lets a log with just that interval through
+_LINKED = np.r_[:PVT_SIZE, PREVIOUS : PREVIOUS + PVT_SIZE]
 
 
 class Track:
-    """`time_ns` is the GPS time of the belief, `fix_ns` that of the last fix, and `supported_ns` the last time
-    at which measurements fixed the position."""
+    """`time_ns` is the GPS time of the belief, `fix_ns` that of the last fix (−1 before the first), and
+    `supported_ns` the last time at which measurements fixed the position."""
 
     def __init__(self, belief: Belief, time_ns: int, motion: Motion) -> None:
         self.belief = belief
-        self.time_ns = self.fix_ns = self.supported_ns = time_ns
+        self.time_ns = self.supported_ns = time_ns
+        self.fix_ns = -1
         self.motion = motion
         self.learned = nothing_learned()
 
@@ -39,7 +42,7 @@ class Track:
         mean[:PVT_SIZE], spread[:PVT_SIZE] = pvt, sigmas
         spread[ACCELERATION:PREVIOUS], spread[IONOSPHERE:] = motion.acceleration_mps2, IONOSPHERE_SIGMAS_M
         track = cls(Belief(mean, spread**2), time_ns, motion)
-        track.mark_fix()
+        _copy_pvt(track.belief.mean, track.belief.covariance)
         return track
 
     def lost_by(self, time_ns: int) -> bool:
@@ -53,10 +56,14 @@ class Track:
             predict(self.belief.mean, self.belief.covariance, step_s, self.motion, wander_m2_s)
             self.time_ns = time_ns
 
-    def mark_fix(self) -> None:
-        """Make the present PVT the one that `PREVIOUS` holds."""
-        _copy_pvt(self.belief.mean, self.belief.covariance)
+    def conclude(self, signals: Table, status: Status, widening: float = 1.0) -> Estimate:
+        """Report the present PVT, its covariance times `widening`, and make it the one that `PREVIOUS` holds."""
+        mean, covariance = self.belief.mean, self.belief.covariance
+        link = Link(mean[_LINKED], marginal(covariance, _LINKED) * widening, continued=self.fix_ns >= 0)
+        pvt, position_m2 = link.mean[:PVT_SIZE], link.covariance[:3, :3].copy()
+        _copy_pvt(mean, covariance)
         self.fix_ns = self.time_ns
+        return Estimate(self.time_ns, pvt, position_m2, signals, status, protection_level_m(pvt, position_m2), link)
 
     def snapshot(self) -> Snapshot:
         times_ns = np.array([self.time_ns, self.fix_ns, self.supported_ns])

@@ -30,6 +30,8 @@ class CodeModel(NamedTuple):
     least_scale: float = 0.5
     target_z: float = 0.7
     start_inflation: float = 4.0
+    widening: float = 2.0
+    widening_power: float = 0.0
 
 
 class RateModel(NamedTuple):
@@ -56,7 +58,6 @@ class Tuning(NamedTuple):
     rate: RateModel = RateModel()
     phase: PhaseModel | None = PhaseModel()
     detects_stops: bool = True
-    covariance_factor: float = 1.0
 
 
 ROBUST = Tuning()
