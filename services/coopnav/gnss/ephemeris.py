@@ -6,6 +6,7 @@ A record that no satellite could have sent raises ValueError when it is made.
 import math
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import ClassVar
 
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, System
 from coopnav.gnss.time import DAY_NS, LATEST_NS
@@ -95,6 +96,7 @@ class GlonassEphemeris:
     channel: int
     group_delay_s: float = 0.0  # Δτn: band 2 behind band 1
     health: int = 0
+    message: ClassVar[Message] = Message.LEGACY
 
     def __post_init__(self) -> None:
         _require_identity(self, (System.GLONASS,))

@@ -1,6 +1,7 @@
 """A position with its uncertainty: what every estimator and the receiver give back."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -82,3 +83,13 @@ COLUMNS = (
 UWB_COLUMNS = ("uwb_offset_s", "uwb_offset_sigma_s", "uwb_offset_observable")
 RECEIVER_COLUMNS = ("second_mode",)
 SNAPSHOT_COLUMNS = ("time_error_s",)
+
+
+def extra_columns(fixes: Sequence[Fix]) -> list[str]:
+    """The groups of further columns in which some fix has a value."""
+
+    def known(column: str) -> bool:
+        return any((value := getattr(fix, column)) is not None and not math.isnan(value) for fix in fixes)
+
+    groups = (UWB_COLUMNS, RECEIVER_COLUMNS, SNAPSHOT_COLUMNS)
+    return [column for group in groups if known(group[0]) for column in group]

@@ -15,7 +15,7 @@ from coopnav.snapshot import Snapshot
 VALID_NS = np.array([7201, 1801, 14_401, 21_601, 7201]) * SECOND_NS
 """How far from its toe an ephemeris is used, in the order of `System`."""
 
-_KEPT_PER_SATELLITE = 3
+_KEPT_PER_MESSAGE = 3
 _QZSS_IGNORED_HEALTH = 0b1  # set on healthy satellites: it speaks of a signal that they do not send
 
 
@@ -29,7 +29,7 @@ class NavigationStore:
     def __init__(self, records: Iterable[NavigationRecord] = ()) -> None:
         self.klobuchar: Vector = np.array(TYPICAL_KLOBUCHAR.alpha + TYPICAL_KLOBUCHAR.beta)
         self.revision = 0
-        self._rows: dict[int, list[bytes]] = {}
+        self._rows: dict[tuple[int, int], list[bytes]] = {}  # by satellite and message
         self._orbits: Table | None = None
         for record in records:
             self.add(record)
@@ -37,7 +37,7 @@ class NavigationStore:
     @property
     def orbits(self) -> Table:
         if self._orbits is None:
-            rows = (row for satellite in sorted(self._rows) for row in self._rows[satellite])
+            rows = (row for key in sorted(self._rows) for row in self._rows[key])
             self._orbits = np.frombuffer(bytearray().join(rows), ORBIT)
         return self._orbits
 
@@ -49,9 +49,9 @@ class NavigationStore:
                 self.klobuchar = terms
                 self.revision += 1
             return
-        row, held = orbit_row(record).tobytes(), self._rows.setdefault(record.satellite, [])
+        row, held = orbit_row(record).tobytes(), self._rows.setdefault((record.satellite, record.message), [])
         if row not in held:
-            held[:] = [*held, row][-_KEPT_PER_SATELLITE:]
+            held[:] = [*held, row][-_KEPT_PER_MESSAGE:]
             self._orbits = None
             self.revision += 1
 
@@ -76,7 +76,7 @@ class NavigationStore:
         self.klobuchar = snapshot["klobuchar"].copy()
         self._rows, self._orbits = {}, None
         for row in snapshot["orbits"]:
-            self._rows.setdefault(int(row["satellite"]), []).append(row.tobytes())
+            self._rows.setdefault((int(row["satellite"]), int(row["message"])), []).append(row.tobytes())
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import pairwise
 from typing import TypeVar
 
-from coopnav.gnss.ephemeris import Ephemeris, KeplerEphemeris, Klobuchar, Message, NavigationRecord
+from coopnav.gnss.ephemeris import Ephemeris, Klobuchar, Message, NavigationRecord
 from coopnav.gnss.navigation import VALID_NS
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, System
 from coopnav.gnss.time import LATEST_NS, SECOND_NS
@@ -25,8 +25,7 @@ class NavigationSchedule:
             if isinstance(record, Klobuchar):
                 ionospheres[record.time_ns] = _either(ionospheres.get(record.time_ns), record)
             else:
-                message = record.message if isinstance(record, KeplerEphemeris) else Message.LEGACY
-                by_toe = orbits[record.satellite, message]
+                by_toe = orbits[record.satellite, record.message]
                 by_toe[record.toe_ns] = _either(by_toe.get(record.toe_ns), record)
         spans = _ionosphere_spans(ionospheres)
         for key in sorted(orbits):
