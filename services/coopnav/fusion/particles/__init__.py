@@ -1,0 +1,1 @@
+"""The particle estimators: `pf`, `mw-pf` and `soft-pf`."""

@@ -1,0 +1,135 @@
+"""Position, velocity and clock by a particle filter on code and Doppler (Zocca 2024, 4.3, 4.4 and 5.3)."""
+
+import math
+
+import numpy as np
+
+from coopnav.filters.lineage import open_generation
+from coopnav.filters.particles import Samples, seeded
+from coopnav.fusion.estimate import Estimate, signal_use, true_time_ns
+from coopnav.fusion.integrity import MAX_COAST_S, protection_level_m
+from coopnav.fusion.measurements import GROUPS, Measurements
+from coopnav.fusion.particles.guard import patience_s
+from coopnav.fusion.particles.likelihood import add_log_likelihood, suspect_faults
+from coopnav.fusion.particles.lines import judge, lasting_covariance, learn_delays, linearise, misfit, remove_delays
+from coopnav.fusion.particles.settings import ParticleSettings
+from coopnav.fusion.particles.track import BIAS, DRIFT, MOTION, PLACE, VELOCITY, WHOLE, ParticleTrack
+from coopnav.fusion.point import code_weights, plausible, solve_excluding, solve_velocity
+from coopnav.gnss.fix import Status
+from coopnav.gnss.time import SECOND_NS
+from coopnav.kernel import Table, Vector
+from coopnav.snapshot import Snapshot, nest, part
+
+_LEAST_RATES_TO_SPLIT = 5  # with fewer, velocity must also be learned from the ranges, which takes joint weights
+_SOUND_SIGMAS = 3.0
+_QUICKEST_LEARNING = 0.3
+
+
+class ParticleEstimator:
+    def __init__(self, settings: ParticleSettings, seed: int = 0) -> None:
+        self._settings = settings
+        self._random = seeded(seed)
+        self._track: ParticleTrack | None = None
+        self._delays = np.full((GROUPS, 2), np.nan)
+        self._scales = np.ones(2)  # of the code's and the rates' sigmas, as the residuals show them
+        self._last_ns = self._supported_ns = self._trusted_ns = 0
+
+    def step(self, measurements: Measurements) -> Estimate | None:
+        rows, time_ns = measurements.rows[measurements.rows["primary"]], measurements.time_ns
+        interval_s, self._last_ns = (time_ns - self._last_ns) / SECOND_NS, time_ns
+        if self._track and time_ns - self._supported_ns <= MAX_COAST_S * SECOND_NS:
+            ranges = self._advance(self._track, rows, interval_s)
+            allowed_s = patience_s(self._track, rows, ranges, measurements.near_m)
+            if allowed_s == math.inf:
+                self._trusted_ns = time_ns
+            if time_ns - self._trusted_ns <= allowed_s * SECOND_NS:
+                return self._conclude(self._track, rows, ranges)
+            self._delays.fill(np.nan)
+        self._track = self._start(rows, measurements.near_m)
+        return self._conclude(self._track, rows, self._advance(self._track, rows, 0.0)) if self._track else None
+
+    def snapshot(self) -> Snapshot:
+        return {
+            "random": self._random.copy(),
+            "delays": self._delays.copy(),
+            "scales": self._scales.copy(),
+            "times_ns": np.array([self._last_ns, self._supported_ns, self._trusted_ns]),
+            **(nest(track=self._track.snapshot()) if self._track else {}),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._random, self._delays, self._scales = (snapshot[name].copy() for name in ("random", "delays", "scales"))
+        self._last_ns, self._supported_ns, self._trusted_ns = snapshot["times_ns"].tolist()
+        track = part(snapshot, "track")
+        self._track = ParticleTrack.restored(track, self._random, self._settings) if track else None
+
+    def _start(self, rows: Table, near_m: Vector) -> ParticleTrack | None:
+        solution = solve_excluding(rows, code_weights(rows), near_m)
+        if not (solution.solved and plausible(solution.state)):
+            return None
+        self._supported_ns = self._trusted_ns = self._last_ns
+        position_m = solution.state[:3].copy()
+        motion = solve_velocity(rows, solution.weights, position_m, True)
+        return ParticleTrack.starting(position_m, motion, self._random, self._settings)
+
+    def _advance(self, track: ParticleTrack, rows: Table, interval_s: float) -> Table:
+        """Take one epoch and return its ranges' lines. An interval of zero is a new track's first."""
+        settings, swarm = self._settings, track.swarm
+        power = min(interval_s / settings.error_life_s, 1.0) or settings.first_power
+        unbiased_share = 1.0
+
+        def weigh_rates(log_weights: Samples) -> None:
+            add_log_likelihood(rates, swarm.states[MOTION], swarm.mean[MOTION], 1.0, 1.0, log_weights)
+
+        def weigh_ranges(log_weights: Samples) -> None:
+            add_log_likelihood(ranges, swarm.states, swarm.mean, power, unbiased_share, log_weights)
+
+        open_generation(swarm.lineage)
+        track.begin_step(interval_s)
+        speed_mps = math.hypot(swarm.mean[VELOCITY], swarm.mean[VELOCITY + 1])
+        ranges, rates = linearise(rows, track.origin_m, track.axes, self._scales[1], speed_mps)
+        track.follow_drift(rates)
+        split = settings.split_weights and len(rates) >= _LEAST_RATES_TO_SPLIT
+        if split:
+            swarm.correct(MOTION, weigh_rates)
+        track.end_step(interval_s)
+        remove_delays(ranges, rows, swarm.mean, self._delays)
+        track.follow_bias(ranges, first=not interval_s)
+        if settings.soft_faults:
+            uncertainty = swarm.covariance(PLACE) + np.diag(swarm.sampling_variances[PLACE])
+            unbiased_share = suspect_faults(ranges, swarm.mean, uncertainty)
+        if split:
+            swarm.correct(PLACE, weigh_ranges)
+        elif len(ranges):
+            swarm.correct(WHOLE, weigh_ranges, weigh_rates)
+        learn_delays(ranges, rows, swarm.mean, power, interval_s, self._delays)
+        self._learn_scales(ranges, rates, swarm.mean, interval_s)
+        return ranges
+
+    def _learn_scales(self, ranges: Table, rates: Table, mean: Vector, interval_s: float) -> None:
+        """The code's scale only widens what is reported: in the likelihood it would excuse a wrong position."""
+        settings, (code, rate) = self._settings, self._scales.tolist()
+        gain = min(interval_s / settings.learning_s or 1.0, _QUICKEST_LEARNING)
+        code *= (misfit(ranges, mean, code) / code) ** gain
+        rate *= misfit(rates, mean[MOTION], 1.0) ** gain
+        self._scales[:] = min(max(code, 1.0), settings.most_code_scale), min(max(rate, 1.0), settings.most_rate_scale)
+
+    def _conclude(self, track: ParticleTrack, rows: Table, ranges: Table) -> Estimate:
+        settings, swarm, scale = self._settings, track.swarm, self._scales[0]
+        misses_m, sound = judge(ranges, swarm.mean, _SOUND_SIGMAS * scale)
+        if np.count_nonzero(sound) >= 4:
+            status, self._supported_ns = Status.MEASURED, self._last_ns
+        else:
+            status = Status.SUSPECT if len(rows) >= 4 else Status.COASTED
+        local_m2 = swarm.covariance(slice(0, BIAS)) + np.diag(swarm.sampling_variances[:BIAS])
+        local_m2 += settings.lasting_share * lasting_covariance(ranges, swarm.mean, settings.most_lasting_m)
+        covariance_m2 = scale**2 * track.axes.T @ local_m2 @ track.axes
+        position_m, bias_m = track.position_m, swarm.mean[BIAS]
+        return Estimate(
+            time_ns=true_time_ns(self._last_ns, bias_m),
+            pvt=np.concatenate([position_m, swarm.mean[VELOCITY:DRIFT] @ track.axes, (bias_m, swarm.mean[DRIFT])]),
+            covariance_m2=covariance_m2,
+            signals=signal_use(rows, misses_m, sound),
+            status=status,
+            hpl_m=protection_level_m(position_m, covariance_m2),
+        )

@@ -1,0 +1,49 @@
+"""The divergence guard (Zocca 2024, 5.3.5): a fix from one epoch alone checks the cloud."""
+
+import math
+
+import numpy as np
+
+from coopnav.fusion.particles.likelihood import closeness, residual
+from coopnav.fusion.particles.track import BIAS, ParticleTrack
+from coopnav.fusion.point import code_weights, plausible, solve_excluding
+from coopnav.kernel import Table, Vector, kernel
+
+_ASTRAY_M = 50.0
+_CONVINCING_SATELLITES = 12
+_PATIENCE_S = 5.0  # with fewer, the disagreement must last this long
+_FITTING_M = 10.0  # a cloud that fits two ranges in three this well is not worth the check
+_BETTER_FIT = 0.5  # a range, in the logarithm of `closeness`
+
+
+def patience_s(track: ParticleTrack, rows: Table, ranges: Table, near_m: Vector) -> float:
+    """How long the cloud may go on as it stands in this epoch: for ever, unless it is astray.
+
+    Between tall buildings the single fix is the one more often wrong, so it must also explain the ranges better.
+    """
+    mean = track.swarm.mean
+    if 3 * np.count_nonzero(np.abs(ranges["value"] - ranges["design"] @ mean[: BIAS + 1]) < _FITTING_M) >= 2 * len(
+        rows
+    ):
+        return math.inf
+    rival = solve_excluding(rows, code_weights(rows), near_m)
+    if not (rival.solved and rival.redundancy >= 1 and plausible(rival.state)):
+        return math.inf
+    rival_m = track.axes @ (rival.state[:BIAS] - track.origin_m)
+    if math.dist(rival_m, mean[:BIAS]) < _ASTRAY_M or _fit(ranges, rival_m) < _fit(ranges, mean) + _BETTER_FIT:
+        return math.inf
+    return 0.0 if len(rows) > _CONVINCING_SATELLITES else _PATIENCE_S
+
+
+@kernel
+def _fit(ranges: Table, position_m: Vector) -> float:
+    """The mean logarithm of `closeness` at a position, with the best of the clocks that its ranges suggest."""
+    state, best = np.zeros(4), -np.inf
+    state[0], state[1], state[2] = position_m[0], position_m[1], position_m[2]
+    for suggesting in ranges:
+        state[BIAS] += residual(suggesting, state)
+        total = 0.0
+        for line in ranges:
+            total += math.log(closeness(line, residual(line, state)))
+        best = max(best, total / len(ranges))
+    return best

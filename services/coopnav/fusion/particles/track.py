@@ -1,0 +1,97 @@
+"""A cloud of vehicle states in a local frame that travels with it, and how it moves between measurements."""
+
+import math
+
+import numpy as np
+
+from coopnav.filters.particles import Random
+from coopnav.filters.swarm import Swarm
+from coopnav.fusion.particles.lines import typical_residual
+from coopnav.fusion.particles.settings import ParticleSettings
+from coopnav.gnss.constants import LIGHT_SPEED_MPS
+from coopnav.gnss.frames import enu_axes_at
+from coopnav.kernel import Table, Vector
+from coopnav.snapshot import Snapshot
+
+BIAS, VELOCITY, DRIFT, SIZE = 3, 4, 7, 8
+"""The rows are east, north, up and clock bias, then the rate of each."""
+PLACE, MOTION, WHOLE = slice(0, VELOCITY), slice(VELOCITY, SIZE), slice(0, SIZE)
+
+_START_M = 100.0  # a fix from one epoch in a street can be this wrong
+_START_MPS = (2.0, 2.0, 1.0, 2.0)
+_BLIND_START_MPS = (15.0, 15.0, 1.0, 3000.0)  # without Doppler: any car, and a 10 ppm oscillator
+_MILLISECOND_M = LIGHT_SPEED_MPS * 1e-3
+_JUMP_SIGMAS, _BIAS_JUMP_M, _DRIFT_JUMP_MPS = 4.0, 100.0, 3.0  # more than reflections move the median
+_LONE_JUMP_FACTOR = 10.0  # with under four satellites the median may be a reflection's
+_STEADY_S = 4.0  # over shorter steps acceleration hardly changes, so the two ends' velocities tell the path
+
+
+class ParticleTrack:
+    def __init__(self, swarm: Swarm, origin_m: Vector, settings: ParticleSettings) -> None:
+        self.swarm, self.origin_m, self._settings = swarm, origin_m, settings
+        self.axes = enu_axes_at(origin_m)
+
+    @classmethod
+    def starting(
+        cls, position_m: Vector, motion: Vector, random: Random, settings: ParticleSettings
+    ) -> "ParticleTrack":
+        """`motion` is the ECEF velocity and the drift, or NaN. The clock bias is left for the first ranges to set."""
+        track = cls(Swarm(SIZE, settings.particles, random, settings.variance_lag), position_m, settings)
+        known = not math.isnan(motion[0])
+        if known:
+            track.swarm.mean[VELOCITY:DRIFT], track.swarm.mean[DRIFT] = track.axes @ motion[:3], motion[3]
+        for row, sigma in enumerate((_START_M,) * VELOCITY + (_START_MPS if known else _BLIND_START_MPS)):
+            track.swarm.diffuse(row, sigma)
+        return track
+
+    @property
+    def position_m(self) -> Vector:
+        return self.origin_m + self.swarm.mean[:BIAS] @ self.axes
+
+    def begin_step(self, interval_s: float) -> None:
+        """Put the origin where the vehicle should be after the interval, move half way and draw the new velocities.
+
+        Positions then advance by the mean of the velocities at both ends, of which `end_step` adds the second.
+        """
+        swarm, settings = self.swarm, self._settings
+        ahead_m = swarm.mean[VELOCITY:DRIFT] * interval_s
+        self.origin_m = self.position_m + ahead_m @ self.axes
+        self.axes = enu_axes_at(self.origin_m)
+        swarm.mean[:BIAS] = -ahead_m
+        self.end_step(interval_s)
+        level = settings.acceleration_m2_s3
+        unseen_s3 = interval_s**3 / 12 * min(interval_s / _STEADY_S, 1.0)
+        for row, density in enumerate((level, level, settings.climb_m2_s3, settings.drift_m2_s3)):
+            wander = settings.bias_m2_s if row == BIAS else settings.wander_m2_s
+            swarm.diffuse(row, math.sqrt(wander * interval_s + density * unseen_s3))
+            swarm.diffuse(VELOCITY + row, math.sqrt(density * interval_s))
+
+    def end_step(self, interval_s: float) -> None:
+        for row in range(VELOCITY):
+            self.swarm.integrate(row, VELOCITY + row, interval_s / 2)
+
+    def follow_drift(self, rates: Table) -> None:
+        """Move the cloud after an oscillator whose frequency has jumped."""
+        if len(rates):
+            self._follow(MOTION, typical_residual(rates, self.swarm.mean[MOTION]), _DRIFT_JUMP_MPS, len(rates))
+
+    def follow_bias(self, ranges: Table, first: bool) -> None:
+        """Move the cloud after a clock that has jumped. Whole milliseconds cost it no certainty."""
+        if len(ranges):
+            jump_m = typical_residual(ranges, self.swarm.mean)
+            exact_m = jump_m if first else round(jump_m / _MILLISECOND_M) * _MILLISECOND_M
+            self.swarm.mean[BIAS] += exact_m
+            self._follow(PLACE, jump_m - exact_m, _BIAS_JUMP_M, len(ranges))
+
+    def snapshot(self) -> Snapshot:
+        return {"origin_m": self.origin_m, **self.swarm.snapshot()}
+
+    @classmethod
+    def restored(cls, snapshot: Snapshot, random: Random, settings: ParticleSettings) -> "ParticleTrack":
+        return cls(Swarm.restored(snapshot, random), snapshot["origin_m"].copy(), settings)
+
+    def _follow(self, part: slice, jump: float, least: float, satellites: int) -> None:
+        least *= 1 if satellites >= 4 else _LONE_JUMP_FACTOR
+        if abs(jump) > least and abs(jump) > _JUMP_SIGMAS * math.sqrt(np.trace(self.swarm.covariance(part))):
+            self.swarm.mean[part.start + BIAS] += jump
+            self.swarm.diffuse(part.start + BIAS, least)
