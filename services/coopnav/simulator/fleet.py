@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import count
+from itertools import count, takewhile
+from zlib import crc32
 
 import numpy as np
 
@@ -67,6 +68,8 @@ class Scenario:
 
 @dataclass(frozen=True)
 class Vehicle:
+    """Its id also seeds its noise."""
+
     id: str
     route: Route
     receiver: ReceiverModel = field(default_factory=ReceiverModel)
@@ -126,14 +129,13 @@ def simulate_fleet(scenario: Scenario, vehicles: Sequence[Vehicle], seconds: flo
     to_ecef: Matrix = np.kron(np.eye(2), enu_axes_at(origin_m)).astype(float)
     origin = np.concatenate([origin_m, np.zeros(3)])
     receivers = [
-        SimulatedReceiver(vehicle.receiver, vehicle.city or scenario.city, sky.channels, scenario.seed << 32 | index)
-        for index, vehicle in enumerate(vehicles)
+        SimulatedReceiver(
+            it.receiver, it.city or scenario.city, sky.channels, scenario.seed << 32 | crc32(it.id.encode())
+        )
+        for it in vehicles
     ]
-    for tick in count():
-        elapsed_ns = round(tick * 1e6 / scenario.rate_hz) * 1000
+    for elapsed_ns in tick_times_ns(scenario, seconds):
         time_s, time_ns = elapsed_ns / SECOND_NS, scenario.start_ns + elapsed_ns
-        if time_s >= seconds:
-            return
         news, arrivals = sky.at(time_ns)
         _add_faults(arrivals, scenario.faults, time_s)
         steps = []
@@ -148,8 +150,14 @@ def simulate_fleet(scenario: Scenario, vehicles: Sequence[Vehicle], seconds: flo
         yield steps
 
 
+def tick_times_ns(scenario: Scenario, seconds: float) -> Iterator[int]:
+    """The epochs' times from the start, on whole microseconds."""
+    times_ns = (round(tick * 1e6 / scenario.rate_hz) * 1000 for tick in count())
+    return takewhile(lambda elapsed_ns: elapsed_ns / SECOND_NS < seconds, times_ns)
+
+
 def simulate_drive(scenario: Scenario, vehicle: Vehicle, seconds: float = math.inf) -> Iterator[Step]:
-    """The steps of a vehicle on its own."""
+    """One vehicle's steps, which are the same as it has in any fleet."""
     return (steps[0] for steps in simulate_fleet(scenario, [vehicle], seconds))
 
 

@@ -11,9 +11,9 @@ from coopnav.kernel import Table, Vector, kernel
 
 _ASTRAY_M = 50.0
 _CONVINCING_SATELLITES = 12
-_PATIENCE_S = 5.0  # with fewer, the disagreement must last this long
+_SHORT_PATIENCE_S, _LONG_PATIENCE_S = 2.0, 5.0  # with more satellites than that, and with fewer
 _FITTING_M = 10.0  # a cloud that fits two ranges in three this well is not worth the check
-_BETTER_FIT = 0.5  # a range, in the logarithm of `closeness`
+_BETTER_FIT = 1.2  # in the mean logarithm of `closeness`: the cloud misses the ranges by about twice as much
 
 
 def patience_s(track: ParticleTrack, rows: Table, ranges: Table, near_m: Vector) -> float:
@@ -32,7 +32,7 @@ def patience_s(track: ParticleTrack, rows: Table, ranges: Table, near_m: Vector)
     rival_m = track.axes @ (rival.state[:BIAS] - track.origin_m)
     if math.dist(rival_m, mean[:BIAS]) < _ASTRAY_M or _fit(ranges, rival_m) < _fit(ranges, mean) + _BETTER_FIT:
         return math.inf
-    return 0.0 if len(rows) > _CONVINCING_SATELLITES else _PATIENCE_S
+    return _SHORT_PATIENCE_S if len(rows) > _CONVINCING_SATELLITES else _LONG_PATIENCE_S
 
 
 @kernel
