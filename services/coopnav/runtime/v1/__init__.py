@@ -1,0 +1,1 @@
+"""Generated from proto/coopnav/v1 by tools/generate.py."""

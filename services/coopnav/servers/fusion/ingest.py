@@ -1,0 +1,128 @@
+"""The Fusion gRPC service. `coopnav serve ingest` runs it alone, as one address before many replicas."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+from functools import partial
+from typing import Any
+
+from coopnav.errors import CoopnavError
+from coopnav.fusion.options import Options
+from coopnav.gnss.time import DAY_NS, format_utc, from_unix_ns
+from coopnav.runtime import metrics
+from coopnav.runtime.access import RECHECK_S, Access
+from coopnav.runtime.feed import Feed
+from coopnav.runtime.fleet import Fleet
+from coopnav.runtime.history import timing
+from coopnav.runtime.inbox import MAX_RECORDS_PER_APPEND, Inbox, LimitReached
+from coopnav.runtime.keys import check_vehicle_id
+from coopnav.runtime.profiles import options_of
+from coopnav.runtime.rpc import grpc_server, pass_of, status_codes
+from coopnav.runtime.service import Service
+from coopnav.runtime.store import Store
+from coopnav.runtime.v1 import fusion_pb2 as pb
+from coopnav.runtime.v1 import fusion_pb2_grpc, records_pb2
+from coopnav.runtime.wire import record_from_wire
+
+_SUMMARY_WAIT_S, _SUMMARY_POLL_S = 30.0, 0.02
+_MAX_AHEAD_NS = DAY_NS  # a record from the far future would make every later one look old
+
+Prepare = Callable[[Options], Awaitable[None]]
+
+
+async def run(service: Service) -> None:
+    async with ingest_server(service):
+        await service.ready()
+        await service.stopping.wait()
+
+
+def ingest_server(service: Service, prepare: Prepare | None = None) -> AbstractAsyncContextManager[None]:
+    """`prepare` is awaited before a vehicle is welcomed."""
+    add = partial(fusion_pb2_grpc.add_FusionServicer_to_server, _Servicer(service.store, prepare))
+    return grpc_server(service, service.settings.grpc_port, pb.DESCRIPTOR.services_by_name["Fusion"].full_name, add)
+
+
+class _Servicer:
+    def __init__(self, store: Store, prepare: Prepare | None) -> None:
+        self._settings, self._prepare = store.settings, prepare
+        self._access, self._inbox, self._fleet = Access(store), Inbox(store), Fleet(store)
+        self._feed = Feed(store, lambda news: news.fix)
+
+    async def Ingest(self, uploads: AsyncIterator[pb.Upload], context: Any) -> AsyncIterator[pb.IngestReply]:
+        async with status_codes(context):
+            token, began_ms = pass_of(self._access, context), time.time() * 1000
+            grant, hello = await token.grant(), None
+            with metrics.LINKS.track_inprogress():
+                async for upload in uploads:
+                    if hello is None:
+                        hello = upload.hello
+                        if not upload.HasField("hello"):
+                            raise CoopnavError("the first Upload must carry a Hello.")
+                        grant.require_sender(check_vehicle_id(hello.vehicle))
+                        yield pb.IngestReply(welcome=await self._welcome(hello))
+                        if not upload.records:
+                            continue
+                    elif upload.HasField("hello"):
+                        raise CoopnavError("only the first Upload may carry a Hello; open a stream for each vehicle.")
+                    await token.grant()
+                    yield pb.IngestReply(receipt=await self._take(hello, upload.records))
+            if hello is not None:
+                yield pb.IngestReply(summary=await self._summary(hello.vehicle, began_ms))
+
+    async def Watch(self, request: pb.WatchRequest, context: Any) -> AsyncIterator[records_pb2.Fix]:
+        async with status_codes(context):
+            token = pass_of(self._access, context)
+            (await token.grant()).require_reader(request.vehicle)
+            async with self._feed.listen([check_vehicle_id(request.vehicle)]) as listener:
+                await context.send_initial_metadata(())  # tells the caller that no fix will be missed from here on
+                while True:
+                    fixes = await listener.take(RECHECK_S)
+                    await token.grant()
+                    for fix in fixes:
+                        yield fix
+
+    async def _welcome(self, hello: pb.Hello) -> pb.Welcome:
+        options = options_of(hello.profile)
+        await self._inbox.check_room(hello.vehicle)
+        if self._prepare:
+            await self._prepare(options)
+        return pb.Welcome(
+            history=await self._inbox.history(hello.vehicle),
+            max_records_per_upload=MAX_RECORDS_PER_APPEND,
+            max_upload_bytes=self._settings.max_message_bytes,
+            max_records_per_s=self._settings.max_records_per_s,
+        )
+
+    async def _take(self, hello: pb.Hello, records: Sequence[records_pb2.Record]) -> pb.Receipt:
+        if len(records) > MAX_RECORDS_PER_APPEND:
+            metrics.drop("upload too large")
+            raise LimitReached(f"an Upload has {len(records)} records; the limit is {MAX_RECORDS_PER_APPEND}.")
+        valid, refused = [], []
+        for record in records:
+            try:
+                _check(record)
+                valid.append(record)
+            except ValueError as error:
+                refused.append(f"{record.WhichOneof('kind') or 'record'}: {error}")
+        receipt = await self._inbox.append(hello.vehicle, hello.profile, valid) if valid else pb.Receipt()
+        if refused:
+            metrics.drop("invalid record", len(refused))
+            receipt.refused.extend(refused)
+        return receipt
+
+    async def _summary(self, vehicle: str, since_ms: float) -> pb.Summary:
+        deadline_s = time.monotonic() + _SUMMARY_WAIT_S
+        while (progress := await self._fleet.progress(vehicle)) and progress.waiting and time.monotonic() < deadline_s:
+            await asyncio.sleep(_SUMMARY_POLL_S)
+        if progress is None:
+            return pb.Summary()
+        warnings = [text for received_ms, text in progress.warnings if received_ms >= since_ms]
+        return pb.Summary(waiting=progress.waiting, fixes=progress.fixes, warnings=warnings)
+
+
+def _check(record: records_pb2.Record) -> None:
+    record_from_wire(record)
+    time_ns = timing(record)[1]
+    if time_ns > from_unix_ns(time.time_ns()) + _MAX_AHEAD_NS:
+        raise ValueError(f"{format_utc(time_ns)} is more than a day ahead of the server's clock")
