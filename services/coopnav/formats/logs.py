@@ -1,13 +1,14 @@
 """Inputs whose format is known."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.inputs import Input, find_inputs
 from coopnav.formats.recognition import HEAD_BYTES, Format, describe_unknown, recognise
 from coopnav.formats.source import Content
+from coopnav.gnss.ephemeris import GlonassEphemeris, Klobuchar, NavigationRecord
 from coopnav.gnss.records import Record
 
 _NAMES_SHOWN = 3
@@ -18,6 +19,8 @@ class Log:
     input: Input
     format: Format
     date_ns: int | None = None
+    hint_ns: int | None = None
+    channels: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -27,7 +30,15 @@ class Log:
         """From the start, in the file's own order."""
         if not wanted & self.format.holds:
             return iter(())
-        return self.format.read(self.input.open(diagnostics, wanted=wanted, date_ns=self.date_ns))
+        known = {"date_ns": self.date_ns, "hint_ns": self.hint_ns, "channels": self.channels}
+        return self.format.read(self.input.open(diagnostics, wanted=wanted, **known))
+
+
+def informed_by(navigation: Sequence[NavigationRecord], logs: Sequence[Log]) -> list[Log]:
+    """The logs, with what ephemerides tell that RTCM observations do not: the date and the GLONASS channels."""
+    toes = sorted(record.toe_ns for record in navigation if not isinstance(record, Klobuchar))
+    channels = {record.satellite: record.channel for record in navigation if isinstance(record, GlonassEphemeris)}
+    return [replace(log, hint_ns=toes[len(toes) // 2] if toes else None, channels=channels) for log in logs]
 
 
 def find_logs(paths: Sequence[Path], diagnostics: Diagnostics, date_ns: int | None, max_bytes: int) -> list[Log]:

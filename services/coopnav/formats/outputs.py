@@ -9,6 +9,8 @@ from pathlib import Path
 from coopnav.errors import CoopnavError
 from coopnav.formats.fixes_csv import csv_text
 from coopnav.formats.maps import geojson_text, gpx_text, kml_text
+from coopnav.formats.nmea_sentences import nmea_text
+from coopnav.formats.rtklib_pos import pos_text
 from coopnav.gnss.fix import Fix
 
 _Writer = Callable[[Iterable[Fix], Sequence[str]], Iterator[str]]
@@ -17,6 +19,8 @@ _WRITERS: dict[str, _Writer] = {
     ".geojson": geojson_text,
     ".gpx": lambda fixes, _: gpx_text(fixes),
     ".kml": lambda fixes, _: kml_text(fixes),
+    ".nmea": lambda fixes, _: nmea_text(fixes),
+    ".pos": lambda fixes, _: pos_text(fixes),
 }
 _SAME_AS = {"": ".csv", ".txt": ".csv", ".json": ".geojson"}
 

@@ -20,12 +20,19 @@ class Format:
     title: str
     holds: Content
     module: str  # in this package, with a function `read(source)`
+    raw: bool = False  # its first bytes show raw observations
+    sortable: bool = False  # its rows may have been sorted by any column
 
     def read(self, source: Source) -> Iterator[Record]:
         return import_module(f"coopnav.formats.{self.module}").read(source)
 
 
-_RINEX_VERSION = re.compile(rb"^\s*(\d[.,]?\d*)\s+([A-Z]).*RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE)
+_RINEX_VERSION = re.compile(
+    rb"^ {0,20}(\d[.,]?\d{0,3})[ \t]{1,30}([A-Z]).{0,60}RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE
+)
+_ANDROID = re.compile(rb"(?im)^\W{0,9}(Raw|MessageType)\W.{0,99}TimeNanos|^Raw,\d+,-?\d+,[^,]*,[^,]*,-\d{18,19},")
+_RTKLIB_POS = re.compile(rb"(?m)^ *%\s*(GPST|UTC|JST)[\s,;]+(latitude\(d|x-ecef|e-baseline)")
+_MESSAGES_OF_A_STREAM = 5
 _OTHER_KINDS = (
     (rb"\A\s*\Z", "is empty"),
     (rb"\A" + OFFICE_DOCUMENT, "is a spreadsheet or office document; save it as CSV"),
@@ -36,15 +43,23 @@ _OTHER_KINDS = (
     (rb"\A(%PDF|\x89PNG|\xff\xd8\xff)", "is a document or a picture"),
     (rb"(?s)\A(\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar)", "is an archive that must be unpacked first"),
 )
-_KNOWN = "RINEX observations or navigation, or a CSV of positions"
+_KNOWN = "RINEX, UBX, RTCM 3, SBF, an Android GnssLogger text, NMEA, an RTKLIB .pos file or a CSV of positions"
 
 
 def recognise(head: bytes) -> Format | None:
     text = b"".join(line_blocks([head]))
     if version := _RINEX_VERSION.search(text) if b"RINEX VERSION" in text.upper() else None:
         return _rinex(version[1].decode(), version[2].upper(), compact=b"CRINEX VERS" in text[: version.start()])
+    if _ANDROID.search(text):
+        return Format("Android GnssLogger text", Content.OBSERVATIONS | Content.POSITIONS, "android", raw=True)
+    if _RTKLIB_POS.search(text):
+        return Format("RTKLIB solution", Content.POSITIONS, "rtklib_pos", sortable=True)  # a backward run is reversed
     if has_header(head, POSITIONS):
-        return Format("CSV of positions", Content.POSITIONS, "fixes_csv")
+        return Format("CSV of positions", Content.POSITIONS, "fixes_csv", sortable=True)
+    if protocols := _protocols(head):
+        return Format(" and ".join(protocols), Content.ALL, "devices.stream", raw=protocols != ["NMEA"])
+    if _protocols(text) == ["NMEA"]:
+        return Format("NMEA", Content.POSITIONS, "devices.wide_nmea")
     return None
 
 
@@ -56,8 +71,18 @@ def describe_unknown(head: bytes) -> str:
     return f"the format of this file is not recognised. Give {_KNOWN}."
 
 
+def _protocols(head: bytes) -> list[str]:
+    """Those of a receiver's stream. A lone message, such as one quoted in a document, makes none."""
+    from coopnav.formats.devices.framing import JUNK, PROTOCOL_TITLES, split_frames
+
+    frames = [frame for frame in split_frames([head]) if frame.protocol != JUNK]
+    if len(frames) < _MESSAGES_OF_A_STREAM and 2 * sum(len(frame.data) for frame in frames) <= len(head):
+        return []
+    return [PROTOCOL_TITLES[protocol] for protocol in sorted({frame.protocol for frame in frames})]
+
+
 def _rinex(version: str, kind: bytes, compact: bool) -> Format | None:
     if kind == b"O":
         title = f"RINEX {version} observations{', Hatanaka-compressed' * compact}"
-        return Format(title, Content.OBSERVATIONS, "rinex.compact" if compact else "rinex.observations")
+        return Format(title, Content.OBSERVATIONS, "rinex.compact" if compact else "rinex.observations", raw=True)
     return Format(f"RINEX {version} navigation", Content.NAVIGATION, "rinex.navigation") if kind in b"NGHELJ" else None

@@ -1,18 +1,21 @@
 """Any files, in any order, as the one stream of records that the engine takes."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.coverage import Coverage, describe_lack
 from coopnav.formats.inputs import MAX_BYTES
-from coopnav.formats.logs import Log, find_logs, names_of
+from coopnav.formats.logs import Log, find_logs, informed_by, names_of
 from coopnav.formats.source import Content
 from coopnav.formats.timeline import in_time_order
 from coopnav.gnss.ephemeris import NavigationRecord
 from coopnav.gnss.epoch import Epoch
+from coopnav.gnss.positions import Place, SurveyedPosition
 from coopnav.gnss.records import Record
+
+_EPOCHS_SEARCHED_FOR_STATION = 1000  # stations repeat their position at least once a minute
 
 
 def read_records(
@@ -25,15 +28,18 @@ def read_records(
     """
     logs = find_logs(paths, diagnostics, date_ns, max_bytes)
     navigation, holders = _navigation_in(logs, diagnostics)
+    logs = informed_by(navigation, logs)
     epochs = _epochs_in(logs, diagnostics)
     if first := next(epochs, None):
-        if unused := [log for log in logs if log.format.holds is Content.POSITIONS]:
+        if unused := [log for log in logs if Content.POSITIONS in log.format.holds and not log.format.raw]:
             diagnostics.warn(f"{names_of(unused)}: positions are left out when there are raw observations.")
         yield from _with_navigation(first, epochs, logs, navigation, holders, diagnostics)
         return
     positions = in_time_order(logs, Content.POSITIONS, diagnostics)
     if not (position := next(positions, None)):
         raise _no_observations(logs)
+    if raw := [log for log in logs if log.format.raw]:
+        diagnostics.warn(f"{names_of(raw)}: there are no raw observations, so the receiver's own positions are used.")
     yield from chain([position], positions)
 
 
@@ -42,10 +48,21 @@ def read_epochs(
 ) -> Iterator[Epoch]:
     """One receiver's epochs alone, as of a peer or a base station, which needs no ephemerides."""
     logs = find_logs(paths, diagnostics, date_ns, max_bytes)
-    epochs = _epochs_in(logs, diagnostics)
+    navigation, _ = _navigation_in([log for log in logs if log.format.raw], Diagnostics())
+    epochs = _epochs_in(informed_by(navigation, logs), diagnostics)
     if not (first := next(epochs, None)):
         raise _no_observations(logs)
     yield from chain([first], epochs)
+
+
+def read_surveyed_position(paths: Sequence[Path], *, max_bytes: int = MAX_BYTES) -> Place | None:
+    """Where a station's log first says that its antenna stands, as RTCM does in message 1005 or 1006."""
+    quiet = Diagnostics()
+    for log in find_logs(paths, quiet, None, max_bytes):
+        for record in islice(log.read(Content.OBSERVATIONS, quiet), _EPOCHS_SEARCHED_FOR_STATION):
+            if isinstance(record, SurveyedPosition):
+                return record.place
+    return None
 
 
 def read_navigation(
@@ -83,7 +100,7 @@ def _with_navigation(
     holders: str,
     diagnostics: Diagnostics,
 ) -> Iterator[Record]:
-    observers = names_of([log for log in logs if Content.OBSERVATIONS in log.format.holds])
+    observers = names_of([log for log in logs if log.format.raw] or logs)
     coverage, warned = Coverage(navigation), False
     for epoch in chain([first], epochs):
         due = coverage.due(epoch.time_ns)

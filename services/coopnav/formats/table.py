@@ -38,6 +38,7 @@ _MAX_TITLE_LINES = 100
 _SAMPLED_ROWS = 200
 _UNKNOWN = frozenset(("", "nan", "na", "n/a", "#n/a", "null", "none", "-"))
 _MIN_UNIX_DIGITS = 10
+_MAX_INTEGER_DIGITS = 20
 
 Value = TypeVar("Value")
 
@@ -51,6 +52,7 @@ class Layout:
     optional: tuple[str, ...] = ()
     timed: bool = False  # it needs gps_week and gps_tow_s, or utc, or unix_s
     aliases: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    tag: str = ""  # in a file with several kinds of row, what the first required column says in ours
 
     def locate(self, cells: list[str]) -> dict[str, list[int]]:
         """Where a header has each known column. A column's own name goes before its aliases."""
@@ -77,6 +79,7 @@ class Row:
     _cells: list[str]
     _columns: dict[str, int]
     _spelling: Spelling
+    _headings: int
 
     def text(self, column: str) -> str:
         """Trimmed; empty if the table or the row lacks the column."""
@@ -91,6 +94,23 @@ class Row:
         if not lowest <= value <= highest or math.isinf(value):
             raise ValueError(f"{column} is {self.text(column)}, outside {lowest:g} to {highest:g}")
         return value
+
+    def integer(self, column: str, resolution: int = 1) -> int:
+        """Exact however long. Stops the file if a spreadsheet has rounded it more coarsely than `resolution`."""
+        digits = self._digits(column)
+        if digits.lstrip("-").isdigit():
+            return int(digits)
+        value = Decimal(digits)
+        if not value.adjusted() < _MAX_INTEGER_DIGITS:
+            raise ValueError(f"{column} is {digits}, which is too large")
+        if 10 ** int(value.as_tuple().exponent) > resolution and value.adjusted() >= _MIN_UNIX_DIGITS:
+            raise AmbiguousError(f"{column} {digits} was rounded by a spreadsheet. Use the file as it was logged")
+        return int(value)
+
+    def require_every_cell(self) -> None:
+        """For tables that a program wrote, where a missing cell means that the others have shifted."""
+        if len(self._cells) < self._headings:
+            raise ValueError(f"{len(self._cells)} cells stand under {self._headings} headings")
 
     def optional_number(self, column: str, lowest: float = -math.inf, highest: float = math.inf) -> float:
         """NaN for an empty cell."""
@@ -135,6 +155,9 @@ def read_rows(source: Source, layout: Layout, convert: Callable[[Row], Value | N
     header = _find_header(lines, layout)
     columns = _columns_of(header, layout, source.name)
     rows = _rows_under(header, lines)
+    if layout.tag:
+        at = columns[layout.required[0]]
+        rows = (row for row in rows if "".join(row[1][at : at + 1]).strip().lower() == layout.tag)
     sample = list(islice(rows, 1 if source.live else _SAMPLED_ROWS))
     cells = (row[at] for _, row, _ in sample for at in columns.values() if at < len(row))
     spelling = Spelling.of(cells, header.delimiter)
@@ -146,7 +169,7 @@ def read_rows(source: Source, layout: Layout, convert: Callable[[Row], Value | N
         try:
             if "".join(row[len(header.cells) :]).strip():
                 raise ValueError(f"{len(row)} cells stand under {len(header.cells)} headings")
-            value = convert(Row(number, row, columns, spelling))
+            value = convert(Row(number, row, columns, spelling, len(header.cells)))
         except AmbiguousError as error:
             raise CoopnavError(f"{source.name}, line {number}: {error}.") from None
         except ValueError as error:

@@ -60,9 +60,8 @@ def _ordered(log: Log, wanted: Content, diagnostics: Diagnostics) -> Iterator[Ti
     """A log's records without those out of order. One damaged time far ahead must not cost all that follow."""
     kind = Epoch if wanted is Content.OBSERVATIONS else PositionSample
     records: Iterator[Timed] = (record for record in log.read(wanted, diagnostics) if isinstance(record, kind))
-    if wanted is Content.POSITIONS:  # a table may have been sorted by any column
-        yield from sorted(records, key=lambda record: record.time_ns)
-        return
+    if log.format.sortable:
+        records = iter(sorted(records, key=lambda record: record.time_ns))
     last_ns = -1
     window: deque[Timed | None] = deque(maxlen=3)
     failures: list[CoopnavError] = []

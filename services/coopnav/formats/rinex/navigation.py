@@ -8,6 +8,7 @@ from coopnav.formats.rinex.header import Header, label_of, read_header
 from coopnav.formats.source import Source
 from coopnav.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, Message, NavigationRecord
 from coopnav.gnss.messages.accuracy import cnav_accuracy_m
+from coopnav.gnss.messages.cnav import L5_HEALTH
 from coopnav.gnss.signals import System, parse_satellite, system_of
 from coopnav.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, SECOND_NS, WEEK_NS, Scale, from_calendar, nearest_in_period
 
@@ -20,7 +21,6 @@ _SYSTEM_OF_RINEX2_KIND = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J":
 _LEGACY_MESSAGES = ("", "LNAV", "INAV", "FNAV", "D1", "D2")
 _LINES_OF_MODERN_MESSAGE = {"CNAV": 9, "CNV1": 10, "CNV2": 10}  # BeiDou's CNV3 has no group delay for B1 or B2a
 _GALILEO_FNAV_SOURCE = 0b10
-_CNAV_L5_HEALTH = 0b1  # set on every GPS satellite while L5 is not declared operational
 _UNKNOWN = 0.9e9  # RINEX writes .999999999999E+09
 
 
@@ -204,6 +204,6 @@ def _modern_terms(system: System, message: str, values: list[float]) -> dict:
     if system is System.BEIDOU:
         delays = {"group_delay_s": values[29], "second_group_delay_s": values[30]}
         return terms | delays | {"health": int(values[32]), "clock_issue": int(values[34]), "issue": int(values[38])}
-    health = int(values[24]) & ~_CNAV_L5_HEALTH if message == "CNAV" else int(values[24])
+    health = int(values[24]) & ~L5_HEALTH if message == "CNAV" else int(values[24])
     group_delay_s = values[25] if abs(values[25]) < _UNKNOWN else 0.0
     return terms | {"health": health, "group_delay_s": group_delay_s, "accuracy_m": cnav_accuracy_m(int(values[23]))}

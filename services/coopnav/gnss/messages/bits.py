@@ -1,7 +1,7 @@
 """Fields of a message that is held as one integer, whose highest bit was sent first."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -13,6 +13,9 @@ class Sign(Enum):
     NONE = auto()
     TWOS_COMPLEMENT = auto()
     MAGNITUDE = auto()  # a sign bit before the magnitude, as GLONASS sends
+
+
+U, S, M = Sign.NONE, Sign.TWOS_COMPLEMENT, Sign.MAGNITUDE  # for tables
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,8 +66,25 @@ def semicircles(*parts: tuple[int, int], scale: float) -> Field:
     return signed(*parts, scale=scale * SEMICIRCLE_RAD)
 
 
-def sign_magnitude(*parts: tuple[int, int], scale: float = 1) -> Field:
-    return Field(parts, scale, Sign.MAGNITUDE)
+def in_sequence(first: int, *items: tuple[str, int, Sign, float] | int) -> Layout:
+    """Fields that follow each other, each a name, a width, a sign and a scale. A bare number skips that many bits."""
+    layout = {}
+    for item in items:
+        if isinstance(item, int):
+            first += item
+        else:
+            name, width, sign, scale = item
+            layout[name] = Field(((first, width),), scale, sign)
+            first += width
+    return layout
+
+
+def joined(pieces: Iterable[tuple[int, int]]) -> int:
+    """The message of (value, width) pieces, first sent first."""
+    message = 0
+    for value, width in pieces:
+        message = message << width | value & (1 << width) - 1
+    return message
 
 
 def bits_at(message: int, length: int, first: int, width: int) -> int:

@@ -1,0 +1,1 @@
+"""What receivers send, in any mixture: UBX, RTCM 3, SBF and NMEA."""

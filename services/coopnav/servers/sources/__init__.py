@@ -1,0 +1,1 @@
+"""A vehicle's devices: live sources in, NMEA out."""
