@@ -1,0 +1,123 @@
+"""`coopnav receive`."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coopnav.cli.console import reported_diagnostics, say
+from coopnav.cli.options import OutputOption, SeedOption
+from coopnav.cli.receiver_display import displayed
+from coopnav.cli.sample_options import (
+    FormatOption,
+    IfOption,
+    InvertOption,
+    NavOption,
+    NearOption,
+    NoTroposphereOption,
+    OffsetOption,
+    RateOption,
+    RecordingArgument,
+    TimeOption,
+    read_assistance,
+)
+from coopnav.errors import CoopnavError
+from coopnav.receiver.settings import DEFAULT_MODE, MAX_OFFSET_PPM, MODES, Settings
+
+if TYPE_CHECKING:
+    from coopnav.gnss.fix import Fix
+    from coopnav.receiver.pipeline import Output
+
+_DEFAULTS = Settings()
+
+
+def command(
+    recording: RecordingArgument,
+    sample_format: FormatOption = None,
+    rate: RateOption = None,
+    if_hz: IfOption = None,
+    invert_q: InvertOption = False,
+    nav: NavOption = None,
+    time: TimeOption = None,
+    near: NearOption = None,
+    no_troposphere: NoTroposphereOption = False,
+    mode: Annotated[str, typer.Option(help=f"One of {', '.join(MODES)}.")] = DEFAULT_MODE,
+    output: OutputOption = None,
+    rinex: Annotated[
+        Path | None, typer.Option(metavar="FILE.obs", help="Also write the observables, and the orbits to FILE.nav.")
+    ] = None,
+    particles: Annotated[int, typer.Option(help="Of the direct filter.")] = _DEFAULTS.particles,
+    seed: SeedOption = 0,
+    elevation_mask: Annotated[float, typer.Option(metavar="DEG")] = _DEFAULTS.elevation_mask_deg,
+    max_offset_ppm: OffsetOption = MAX_OFFSET_PPM,
+) -> None:
+    """Turn raw samples of GPS and QZSS L1 C/A into ten fixes a second."""
+    settings = Settings(
+        mode=mode,
+        troposphere=not no_troposphere,
+        particles=particles,
+        seed=seed,
+        elevation_mask_deg=elevation_mask,
+        max_offset_ppm=max_offset_ppm,
+    )
+    from coopnav.formats.outputs import write_fixes
+    from coopnav.formats.recording import open_recording
+    from coopnav.gnss.fix import Fix
+    from coopnav.receiver.reception import Reception
+
+    source = open_recording(recording, sample_format, rate, if_hz, invert_q)
+    _check_targets([output, rinex, rinex and rinex.with_suffix(".nav")], [recording, source.path, *(nav or [])])
+    with reported_diagnostics() as diagnostics:
+        assistance = read_assistance(source, nav, time, near, diagnostics)
+        with displayed(source.duration_s, live=output is not None or not sys.stdout.isatty()) as show:
+            outputs = Reception(source.name, source.sampling, source.blocks(), settings, assistance, diagnostics, show)
+            fixes = (
+                _saving_observables(outputs, rinex) if rinex else (each for each in outputs if isinstance(each, Fix))
+            )
+            count = write_fixes(fixes, output)
+        say(f"{count} fixes from {outputs.receiver.elapsed_s:.1f} s of samples.")
+
+
+def _check_targets(targets: list[Path | None], inputs: list[Path]) -> None:
+    """Before minutes of work, not after."""
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, targets):
+        if not path.parent.is_dir():
+            raise CoopnavError(f"{path}: the folder {path.parent} does not exist. Create it first.")
+        if path.resolve() in taken:
+            raise CoopnavError(f"{path}: this is already an input or another output. Choose another name.")
+        taken.add(path.resolve())
+
+
+def _saving_observables(outputs: Iterable["Output"], path: Path) -> Iterator["Fix"]:
+    """The fixes. Everything else goes to RINEX files, the epochs through a thread since their writer pulls."""
+    from concurrent.futures import ThreadPoolExecutor
+    from queue import SimpleQueue
+
+    from coopnav.formats.rinex.writer import write_navigation, write_observations
+    from coopnav.gnss.epoch import Epoch
+    from coopnav.gnss.fix import Fix
+    from coopnav.gnss.signals import system_of
+    from coopnav.receiver.codes import L1_CA
+
+    epochs: SimpleQueue[Epoch | None] = SimpleQueue()
+    signals, navigation = {(system_of(each), L1_CA.name) for each in L1_CA.satellites}, []
+    with ThreadPoolExecutor(1) as pool:
+        writing = pool.submit(write_observations, iter(epochs.get, None), path, signals)
+        try:
+            for output in outputs:
+                if writing.done():
+                    break
+                if isinstance(output, Fix):
+                    yield output
+                elif isinstance(output, Epoch):
+                    epochs.put(output)
+                else:
+                    navigation.append(output)
+        finally:
+            epochs.put(None)
+            if navigation:
+                write_navigation(navigation, path.with_suffix(".nav"))
+        writing.result()

@@ -1,0 +1,108 @@
+"""The search over every code phase at once by FFT, for a row of Doppler bins (Dampf 2021, 5.4)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from coopnav.receiver.codes import Signal
+from coopnav.receiver.cores import map_on_two_cores
+from coopnav.receiver.correlator import Replica, Sums
+from coopnav.receiver.frontend import Baseband
+from coopnav.receiver.powers import judge_row
+from coopnav.receiver.settings import FALSE_ALARM
+
+_PROMINENCE = 2.0  # over the fourth highest peak; in noise or interference the highest leads by less
+_SPUR_AMPLITUDE = 4.0  # over the mean of a spectrum; noise passes it in four lines of a million
+
+
+@dataclass(frozen=True, slots=True)
+class Dwell:
+    """Groups of `coherent` code periods are summed in phase, and their powers added over `duration_s`."""
+
+    coherent: int
+    duration_s: float
+
+    def bin_hz(self, signal: Signal) -> float:
+        return 1 / (2 * self.coherent * signal.period_s)
+
+
+@dataclass(frozen=True, slots=True)
+class Hit:
+    replica: Replica
+    strength: float  # the peak's power over the mean of its Doppler bin
+
+
+def search(
+    samples: Baseband,
+    signal: Signal,
+    dwell: Dwell,
+    spans_hz: Mapping[int, tuple[float, float]],
+    tuning_hz: float = 0.0,
+    false_alarm: float = FALSE_ALARM,
+) -> list[Hit]:
+    """The satellites that stand out within their span of Doppler, in the first samples, strongest first."""
+    cells, bin_hz, per_line = 1 << (2 * signal.chips - 1).bit_length(), dwell.bin_hz(signal), 2 * dwell.coherent
+    groups = _resampled(samples, signal, dwell, cells)
+    bins = {each: range(round(low / bin_hz), round(high / bin_hz) + 1) for each, (low, high) in spans_hz.items()}
+    if not len(groups) or not bins:
+        return []
+    threshold = -NormalDist().inv_cdf(false_alarm / (cells * sum(map(len, bins.values()))))
+    times_s = np.arange(dwell.coherent * cells).reshape(dwell.coherent, cells) * signal.period_s / cells
+    group_cells = np.arange(len(groups)) * dwell.coherent * cells + (dwell.coherent - 1) * cells / 2
+
+    def search_residue(residue: int) -> list[Hit]:
+        """Bins a whole number of spectral lines apart share one folded spectrum: the code's is shifted instead."""
+        wanted = [
+            (each, at) for each, span in bins.items() for at in span[(residue - span.start) % per_line :: per_line]
+        ]
+        if not wanted:
+            return []
+        carrier = np.exp(-2j * np.pi * residue * bin_hz * times_s).astype(np.complex64)
+        spectra = np.fft.fft((carrier[:, 0] @ groups) * carrier[0])
+        hits, product, power = [], np.empty_like(spectra), np.empty(cells, np.float32)
+        for satellite, at in wanted:
+            code = _code_spectrum(signal, satellite, cells)[-(at // per_line) % cells :][:cells]
+            np.fft.ifft(np.multiply(spectra, code, out=product), out=product)
+            advance = np.rint(group_cells * (at * bin_hz - tuning_hz) / signal.carrier_hz).astype(np.int64)
+            cell, strength, score, prominence = judge_row(product.view(np.float32), advance, power)
+            if score > threshold and prominence > _PROMINENCE:
+                start = samples.first + cell / cells * signal.period_s * samples.rate_hz
+                hits.append(Hit(Replica(satellite, start, at * bin_hz, tuning_hz), strength))
+        return hits
+
+    hits = [hit for found in map_on_two_cores(search_residue, range(per_line)) for hit in found]
+    best = {hit.replica.satellite: hit for hit in sorted(hits, key=lambda hit: hit.strength)}
+    return sorted(best.values(), key=lambda hit: -hit.strength)
+
+
+def _resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Sums:
+    """The samples by group, period and cell, at exactly `cells` to a nominal period, with narrow spurs cut down."""
+    span = dwell.coherent * signal.period_s * samples.rate_hz
+    length, size = round(span), dwell.coherent * cells
+    count = max(int(min(len(samples.in_phase) - 1, dwell.duration_s * samples.rate_hz + 1) / span), 0)
+    half = min(length, size) // 2
+    lines = np.r_[0:half, -half:0]
+    groups = np.zeros((count, size), np.complex64)
+    for index, group in enumerate(groups):
+        first = round(index * span)
+        part = samples.in_phase[first : first + length] + 1j * samples.quadrature[first : first + length]
+        spectrum = np.fft.fft(part)[lines]
+        amplitude = np.abs(spectrum)
+        spurs = amplitude > _SPUR_AMPLITUDE * amplitude.mean()
+        spectrum[spurs] *= amplitude.mean() / amplitude[spurs]
+        group[lines] = spectrum
+        if abs(early := index * span - first + (span - length) / 2) > 1e-3:
+            group[lines] *= np.exp(2j * np.pi * early / length * lines)
+    return np.fft.ifft(groups, out=groups).reshape(count, dwell.coherent, cells)
+
+
+@cache
+def _code_spectrum(signal: Signal, satellite: int, cells: int) -> Sums:
+    """The conjugate spectrum of the chips, band-limited to `cells` lines, and twice over so that a shift is a slice."""
+    lines = np.fft.fftfreq(cells, 1 / cells)
+    chip = np.sinc(lines / signal.chips) * np.exp(-1j * np.pi * lines / signal.chips)
+    spectrum = np.fft.fft(signal.code(satellite))[lines.astype(int) % signal.chips] * chip
+    return np.tile(spectrum.conj() / signal.chips, 2).astype(np.complex64)
