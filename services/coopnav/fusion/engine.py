@@ -1,5 +1,7 @@
 """One vehicle's records in, its fixes out. `solve`, jobs and the fusion service all run this."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from coopnav.errors import Diagnostics
@@ -7,13 +9,20 @@ from coopnav.fusion.estimate import Estimate, to_fix
 from coopnav.fusion.estimators import make_estimator
 from coopnav.fusion.options import Options
 from coopnav.fusion.sky import Sky
+from coopnav.fusion.uwb.anchors import Anchors
+from coopnav.fusion.uwb.cadence import Cadence
 from coopnav.gnss.ephemeris import NavigationRecord
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.fix import Fix, Status
 from coopnav.gnss.navigation import NavigationStore
+from coopnav.gnss.positions import PositionSample
 from coopnav.gnss.records import Record
 from coopnav.gnss.time import format_utc
+from coopnav.gnss.uwb import Anchor, UwbRanges
 from coopnav.snapshot import Snapshot, nest, part
+
+if TYPE_CHECKING:
+    from coopnav.fusion.uwb.aiding import Aiding
 
 
 class Engine:
@@ -26,6 +35,14 @@ class Engine:
         self._sky = Sky(self.navigation, self.options)
         self._estimator = make_estimator(self.options)
         self._last_epoch_ns = -1
+        self.anchors = Anchors()
+        self._cadence = Cadence()
+        self._aiding: Aiding | None = None  # from the first range or position on
+
+    @property
+    def uwb_fault(self) -> str:
+        """Why the UWB input as a whole is being left out, with the remedy; empty if it is not."""
+        return self._aiding.fault if self._aiding else ""
 
     def push(self, record: Record) -> list[Fix]:
         """Take the next record, and return the fixes that it completes."""
@@ -35,18 +52,38 @@ class Engine:
         """As `push`, for those who go on working in Earth-fixed terms."""
         if isinstance(record, Epoch):
             return self._take_epoch(record)
+        if isinstance(record, UwbRanges):
+            return self._aided().take_ranges(record)
+        if isinstance(record, PositionSample) and self._last_epoch_ns < 0:  # raw observations say more
+            return self._aided().take_position(record)
         if isinstance(record, NavigationRecord):
             self.navigation.add(record)
+        elif isinstance(record, Anchor):
+            self.anchors.add(record)
         return []
 
     def snapshot(self) -> Snapshot:
         parts = nest(sky=self._sky.snapshot(), estimator=self._estimator.snapshot())
+        parts |= nest(anchors=self.anchors.snapshot(), cadence=self._cadence.snapshot())
+        parts |= nest(aiding=self._aiding.snapshot()) if self._aiding else {}
         return {"last_epoch_ns": np.array(self._last_epoch_ns), **parts}
 
     def restore(self, snapshot: Snapshot) -> None:
         self._last_epoch_ns = int(snapshot["last_epoch_ns"])
         self._sky.restore(part(snapshot, "sky"))
         self._estimator.restore(part(snapshot, "estimator"))
+        self.anchors.restore(part(snapshot, "anchors"))
+        self._cadence.restore(part(snapshot, "cadence"))
+        self._aiding = None
+        if aiding := part(snapshot, "aiding"):
+            self._aided().restore(aiding)
+
+    def _aided(self) -> "Aiding":
+        if self._aiding is None:
+            from coopnav.fusion.uwb.aiding import Aiding  # only a vehicle with UWB waits for its kernels
+
+            self._aiding = Aiding(self._estimator, self.anchors, self._cadence, self.options, self.diagnostics)
+        return self._aiding
 
     def _take_epoch(self, epoch: Epoch) -> list[Estimate]:
         if epoch.time_ns <= self._last_epoch_ns:
@@ -54,10 +91,14 @@ class Engine:
             return []
         self._last_epoch_ns = epoch.time_ns
         measurements = self._sky.measure(epoch)
-        estimate = self._estimator.step(measurements) if measurements else None
+        if self._aiding:
+            earlier, estimate = self._aiding.take_epoch(epoch.time_ns, measurements)
+        else:
+            self._cadence.note_epoch(epoch.time_ns)
+            earlier, estimate = [], self._estimator.step(measurements) if measurements else None
         if estimate is None:
             self.diagnostics.skip("too few usable satellites", f"no fix at {format_utc(epoch.time_ns)}")
-            return []
+            return earlier
         if estimate.status is Status.MEASURED:
             self._sky.follow(epoch.time_ns, estimate.pvt)
-        return [estimate]
+        return [*earlier, estimate]

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from coopnav.fusion.measurements import Measurements
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.gnss.fix import SIGNAL_USE, Fix, Status
 from coopnav.gnss.frames import dot3, ecef_to_geodetic, enu_axes
+from coopnav.gnss.peers import Baseline
 from coopnav.kernel import Matrix, Table, Vector, kernel
 from coopnav.snapshot import Snapshot
 
@@ -28,6 +29,13 @@ class Link:
     continued: bool  # false after a start, when the second half means nothing
 
 
+class UwbReport(NamedTuple):
+    offset_s: float  # positive: the stamps are late. NaN if it is not estimated
+    sigma_s: float
+    observable: bool
+    rejected: int = 0  # of the ranges that came with this step
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Estimate:
     """`pvt` holds NaN for what is unknown. `signals` has a row of `SIGNAL_USE` for each measurement."""
@@ -39,6 +47,8 @@ class Estimate:
     status: Status
     hpl_m: float = math.nan
     link: Link | None = None
+    uwb: UwbReport | None = None
+    baselines: tuple[Baseline, ...] = ()
 
 
 class Estimator(Protocol):
@@ -52,6 +62,18 @@ class Estimator(Protocol):
     def restore(self, snapshot: Snapshot) -> None: ...
 
 
+@runtime_checkable
+class RangingEstimator(Estimator, Protocol):
+    """One that couples UWB ranges tightly. The fixes of any other are coupled loosely."""
+
+    def step_with_ranges(self, measurements: Measurements, ranges: Table) -> Estimate | None:
+        """As `step`, with the rows of `uwb.ranges.RANGE` that were measured since the last one, by stamp.
+
+        From the first range on this is called in place of `step`, with or without ranges. Between epochs that fail
+        to come it is called with no rows, at the tags that they would have had. The estimate must carry `uwb`.
+        """
+
+
 def true_time_ns(tag_ns: int, clock_bias_m: float) -> int:
     """The GPS time of a receiver's tag, to the microsecond."""
     return (tag_ns - round(clock_bias_m / LIGHT_SPEED_MPS * 1e9) + 500) // 1000 * 1000
@@ -63,6 +85,7 @@ def to_fix(estimate: Estimate) -> Fix:
     )
     satellites, hdop, pdop = dilution(estimate.signals)
     clock_bias_m, clock_drift_mps = estimate.pvt[CLOCK_BIAS:PVT_SIZE].tolist()
+    uwb = estimate.uwb
     return Fix(
         time_ns=estimate.time_ns,
         lat_deg=lat,
@@ -82,7 +105,11 @@ def to_fix(estimate: Estimate) -> Fix:
         status=estimate.status,
         hdop=hdop,
         pdop=pdop,
+        uwb_offset_s=uwb.offset_s if uwb else math.nan,
+        uwb_offset_sigma_s=uwb.sigma_s if uwb else math.nan,
+        uwb_offset_observable=uwb.observable if uwb else None,
         signals=estimate.signals,
+        baselines=estimate.baselines,
     )
 
 

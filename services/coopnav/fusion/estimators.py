@@ -10,7 +10,13 @@ def make_estimator(options: Options) -> Estimator:
 
         return SingleEpochEstimator(excluding=options.filter == "raim")
 
+    if options.filter in ("pf", "mw-pf", "soft-pf"):
+        from coopnav.fusion.particles.estimator import ParticleEstimator
+        from coopnav.fusion.particles.settings import SETTINGS
+
+        return ParticleEstimator(SETTINGS[options.filter], options.seed)
+
     from coopnav.fusion.kalman.estimator import KalmanEstimator
     from coopnav.fusion.kalman.tuning import EKF, ROBUST
 
-    return KalmanEstimator(EKF if options.filter == "ekf" else ROBUST)
+    return KalmanEstimator(EKF if options.filter == "ekf" else ROBUST, options)

@@ -26,6 +26,8 @@ def _estimates(records: Iterable[Record], engine: Engine) -> Iterator[Estimate]:
         for estimate in engine.estimates(record):
             any_fix = True
             yield estimate
+        if engine.uwb_fault:
+            raise CoopnavError(engine.uwb_fault)
     if not any_fix:
         raise CoopnavError(
             "no fix: no epoch has four satellites with a pseudorange and a healthy ephemeris that agree on a place "

@@ -8,6 +8,10 @@ from numpy.typing import NDArray
 from coopnav.gnss.positions import Place
 
 MAX_ANCHOR_ID_BYTES = 32
+MAX_ANCHORS = 10_000
+"""In one file, for one vehicle, or in a service."""
+MAX_RANGE_M = 2000.0
+"""Beyond the reach of any UWB radio: a longer range is damaged, or in other units."""
 
 UWB_RANGE = np.dtype([("time_ns", "i8"), ("range_m", "f8"), ("anchor", f"S{MAX_ANCHOR_ID_BYTES}")])
 """One range. `time_ns` is the stamp as given, on the GPS scale; `anchor` is the anchor's id in UTF-8."""

@@ -1,0 +1,1 @@
+"""Loose coupling: UWB ranges with a receiver's own positions, or with nothing at all."""

@@ -1,0 +1,1 @@
+"""Ultra-wideband ranges: queueing them, their model, and their update of a Kalman track."""

@@ -1,0 +1,172 @@
+"""The engine's work for a vehicle with UWB: which estimator gets the ranges, and the fixes between epochs."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from coopnav.errors import Diagnostics
+from coopnav.fusion.estimate import CLOCK_BIAS, VELOCITY, Estimate, Estimator, RangingEstimator, UwbReport
+from coopnav.fusion.integrity import MAX_COAST_S
+from coopnav.fusion.loose.estimator import LooseEstimator
+from coopnav.fusion.loose.positions import Position
+from coopnav.fusion.measurements import MEASUREMENT, Measurements
+from coopnav.fusion.options import Options
+from coopnav.fusion.point import locate
+from coopnav.fusion.uwb.anchors import Anchors
+from coopnav.fusion.uwb.cadence import Cadence
+from coopnav.fusion.uwb.screening import Screening
+from coopnav.gnss.positions import PositionSample
+from coopnav.gnss.time import SECOND_NS, format_utc
+from coopnav.gnss.uwb import UwbRanges
+from coopnav.kernel import Table, Vector
+from coopnav.snapshot import Snapshot, nest, part
+
+_BRIDGED_NS = 2 * SECOND_NS  # with neither epochs nor ranges, fixes go on for this long
+_OVERTAKEN_NS = 5 * SECOND_NS  # an epoch that is farther behind the ticks shows that their clock was wrong
+_MOVING_MPS = 0.5
+_NO_ROWS = np.zeros(0, MEASUREMENT)
+
+
+class Aiding:
+    """Ranges go to the chosen estimator if it can take them and has a fix to give, and otherwise to a loose one."""
+
+    def __init__(
+        self, estimator: Estimator, anchors: Anchors, cadence: Cadence, options: Options, diagnostics: Diagnostics
+    ) -> None:
+        self._estimator = estimator
+        self._tight = estimator if isinstance(estimator, RangingEstimator) else None
+        self._loose = LooseEstimator(options)
+        self._screening = Screening(anchors, diagnostics)
+        self._cadence = cadence
+        self._diagnostics = diagnostics
+        self._offset_ns = 0
+        self._ranged_ns = self._fixed_ns = self._position_ns = -1
+        self._last = np.zeros(CLOCK_BIAS)  # the position and velocity of the last fix
+
+    @property
+    def fault(self) -> str:
+        return self._screening.audit.fault or self._screening.swap
+
+    def take_ranges(self, record: UwbRanges) -> list[Estimate]:
+        """One by one in the order of their stamps, so that it does not matter how they were batched."""
+        cadence, admit, estimates = self._cadence, self._screening.admit, []
+        moving, due_ns = self._moving(), cadence.due_ns(self._offset_ns) if cadence.clock_ns >= 0 else 0
+        for stamp_ns, range_m, name in sorted(record.ranges.tolist()):
+            if admit(stamp_ns, range_m, name, cadence.last_ns + self._offset_ns, moving):
+                cadence.note_stamp(stamp_ns)
+                while cadence.clock_ns >= due_ns and cadence.clock_ns >= (due_ns := cadence.due_ns(self._offset_ns)):
+                    estimates += self._tick(cadence.clock_ns - self._offset_ns)
+                    moving = self._moving()
+        return estimates
+
+    def take_epoch(self, tag_ns: int, measurements: Measurements | None) -> tuple[list[Estimate], Estimate | None]:
+        """The fixes that were still owed before the epoch, and its own."""
+        earlier, in_time = self._arrive(tag_ns)
+        if not in_time:
+            return earlier, None
+        sighted = measurements if measurements and len(measurements.rows) >= 4 else None
+        if sighted and self._screening.audit.wants_fix(tag_ns):
+            self._audit(tag_ns, locate(sighted.rows))
+        ranges = self._release(tag_ns, sighted.near_m if sighted else self._near_m(tag_ns))
+        self._screening.drop_early(tag_ns, self._cadence.clock_ns)
+        return earlier, self._noted(self._step(tag_ns, measurements, ranges))
+
+    def take_position(self, sample: PositionSample) -> list[Estimate]:
+        if sample.time_ns <= self._position_ns:
+            self._diagnostics.skip("position out of order", f"the position of {format_utc(sample.time_ns)}")
+            return []
+        time_ns = self._position_ns = sample.time_ns
+        estimates, in_time = self._arrive(time_ns)
+        if in_time:
+            position = Position(sample.place.ecef_m(), sample.sigma_horizontal_m, sample.sigma_vertical_m)
+            if self._screening.audit.wants_fix(time_ns):
+                self._audit(time_ns, position.ecef_m)
+            ranges = self._release(time_ns, position.ecef_m)
+            self._screening.drop_early(time_ns, self._cadence.clock_ns)
+            estimates += filter(None, [self._noted(self._loose.step(time_ns, position, ranges))])
+        return estimates
+
+    def snapshot(self) -> Snapshot:
+        times_ns = np.array([self._offset_ns, self._ranged_ns, self._fixed_ns, self._position_ns])
+        parts = nest(loose=self._loose.snapshot(), screening=self._screening.snapshot())
+        return {"times_ns": times_ns, "last": self._last.copy(), **parts}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._offset_ns, self._ranged_ns, self._fixed_ns, self._position_ns = snapshot["times_ns"].tolist()
+        self._last = snapshot["last"].copy()
+        self._loose.restore(part(snapshot, "loose"))
+        self._screening.restore(part(snapshot, "screening"))
+
+    def _arrive(self, time_ns: int) -> tuple[list[Estimate], bool]:
+        """The ticks before an epoch or a position, and whether it has come before a later tick."""
+        cadence, estimates = self._cadence, []
+        if cadence.last_ns - time_ns > _OVERTAKEN_NS:
+            ahead_s = (cadence.last_ns - time_ns) / SECOND_NS
+            self._diagnostics.warn(
+                f"the UWB stamps, and the fixes from them so far, are {ahead_s:.0f} s ahead of GNSS."
+            )
+            cadence.last_ns = self._ranged_ns = self._fixed_ns = -1
+            self._loose.forget_place()
+        while cadence.last_ns >= 0 and cadence.next_ns() < (limit_ns := time_ns - cadence.interval_ns // 2):
+            estimates += self._tick(limit_ns)
+        in_time = time_ns > max(cadence.last_ns, self._fixed_ns)
+        if not in_time:
+            self._diagnostics.skip("epoch after a later UWB fix", f"the epoch of {format_utc(time_ns)}")
+        cadence.note_epoch(time_ns)
+        return estimates, in_time
+
+    def _tick(self, limit_ns: int) -> list[Estimate]:
+        """The next fix without an epoch. Where there are no ranges either, it skips to them or to the limit."""
+        cadence = self._cadence
+        tag_ns = cadence.last_ns = cadence.next_ns()
+        ranges = self._release(tag_ns, self._near_m(tag_ns))
+        if tag_ns - self._ranged_ns > _BRIDGED_NS:
+            next_range_ns = self._screening.queue.first_ns(limit_ns + self._offset_ns) - self._offset_ns
+            cadence.skip_to(min(next_range_ns, limit_ns) - cadence.interval_ns)
+            return []
+        estimate = self._noted(self._step(tag_ns, Measurements(tag_ns, _NO_ROWS, self._last[:3]), ranges))
+        return [estimate] if estimate else []
+
+    def _step(self, tag_ns: int, measurements: Measurements | None, ranges: Table) -> Estimate | None:
+        if self._tight is None:
+            own = self._estimator.step(measurements) if measurements and len(measurements.rows) else None
+            if own is None:
+                return self._loose.step(tag_ns, None, ranges)
+            estimate = self._loose.step(own.time_ns, Position.of(own), ranges)
+            if estimate is None or self._ranged_ns < 0:
+                return replace(own, uwb=estimate.uwb if estimate else None)
+            estimate.pvt[CLOCK_BIAS:] = own.pvt[CLOCK_BIAS:]
+            return replace(estimate, signals=own.signals, pvt=estimate.pvt)
+        if estimate := self._tight.step_with_ranges(measurements, ranges) if measurements else None:
+            self._loose.yield_to(estimate.uwb)
+            return estimate
+        return self._loose.step(tag_ns, None, ranges)
+
+    def _release(self, time_ns: int, near_m: Vector | None) -> Table:
+        ranges = self._screening.release(time_ns + self._offset_ns, near_m)
+        if len(ranges):
+            self._ranged_ns = time_ns
+        return ranges
+
+    def _noted(self, estimate: Estimate | None) -> Estimate | None:
+        if estimate:
+            self._fixed_ns, self._last = estimate.time_ns, estimate.pvt[:CLOCK_BIAS].copy()
+            uwb = estimate.uwb or UwbReport(math.nan, math.nan, False)
+            self._offset_ns = 0 if math.isnan(uwb.offset_s) else round(uwb.offset_s * SECOND_NS)
+            if uwb.rejected:
+                self._diagnostics.skipped["blocked UWB range"] += uwb.rejected
+        return estimate
+
+    def _audit(self, time_ns: int, position_m: Vector) -> None:
+        audit = self._screening.audit
+        if not math.isnan(position_m[0]):
+            audit.note_fix(time_ns, position_m)
+            if audit.fault:
+                self._diagnostics.warn(audit.fault)
+
+    def _near_m(self, time_ns: int) -> Vector | None:
+        return self._last if time_ns - self._fixed_ns < MAX_COAST_S * SECOND_NS / 2 else None
+
+    def _moving(self) -> bool:
+        return math.hypot(*self._last[VELOCITY:].tolist()) > _MOVING_MPS

@@ -1,0 +1,40 @@
+"""The states that UWB adds to a Kalman track, as one block, and what is remembered beside them."""
+
+import numpy as np
+
+from coopnav.fusion.kalman.layout import OTHER_KEYS
+
+BLOCK_KEY = OTHER_KEYS
+"""The key of the block's first state. The others follow it in key and in place, and all lie below 2000."""
+
+OFFSET, DRIFT, BIAS, SCALE, PATTERN = range(5)
+ARM = 5
+"""From the GNSS antenna to the tag: forward, left and up. Until a heading is known, forward is north."""
+KNOTS = ARM + 3
+"""Position and velocity at two earlier instants, the older first. Ranges are placed on the path between them."""
+SEATS = KNOTS + 12
+"""From here each anchor in range has a lasting bias and a multipath state."""
+MAX_SEATS = 12
+
+MEMORY = np.dtype(
+    [
+        ("time_ns", "i8"),  # to which the states were aged
+        ("knots_ns", "i8", 2),
+        ("knot_accelerations_mps2", "f8", (2, 3)),
+        ("axes", "f8", (3, 3)),  # forward, left and up, in ECEF
+        ("headed", "i8"),  # whether the vehicle has moved, so that its axes are known
+        ("reversed_m", "f8"),  # driven backwards at a stretch
+        ("noise_m2", "f8"),
+        ("short_share", "f8"),  # of recent ranges, those rejected as too short
+        ("rejected_share", "f8"),
+        ("ranged_ns", "i8"),  # when a range was last applied
+        ("searched_ns", "i8"),  # when other places were last tried
+        ("seats", "i8"),
+        ("anchors", "i8", MAX_SEATS),
+        ("heard_ns", "i8", MAX_SEATS),
+        ("fitted_ns", "i8", MAX_SEATS),
+        ("shift_m", "f8", 3),  # from the antenna to the point that the last fix reported
+        ("offset_s", "f8"),  # as last reported: the prior of a track that starts afresh
+        ("offset_sigma_s", "f8"),
+    ]
+)
