@@ -10,7 +10,7 @@ from coopnav.fusion.point import locate
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.navigation import NavigationStore
 from coopnav.gnss.time import SECOND_NS
-from coopnav.kernel import Vector
+from coopnav.kernel import Table, Vector
 from coopnav.snapshot import Snapshot
 
 _FRESH_NS = 5 * SECOND_NS  # no road vehicle moves far enough in this time to change a correction by a centimetre
@@ -31,11 +31,12 @@ class Sky:
             located_m = locate(placed)
             if not math.isnan(located_m[0]):
                 self._near_m = located_m
-        if math.isnan(self._near_m[0]):
-            return None
-        klobuchar = self._navigation.klobuchar
-        rows = correct_path(placed, epoch.time_ns, self._near_m, klobuchar, self._troposphere, self._mask_rad)
-        return Measurements(epoch.time_ns, rows, self._near_m)
+        return None if math.isnan(self._near_m[0]) else self._corrected(placed, epoch.time_ns, self._near_m)
+
+    def measure_at(self, epoch: Epoch, near_m: Vector) -> Measurements:
+        """Another receiver's epoch, corrected for its own place."""
+        placed = place_satellites(epoch.signals, epoch.time_ns, self._navigation.orbits)
+        return self._corrected(placed, epoch.time_ns, near_m)
 
     def follow(self, time_ns: int, position_m: Vector) -> None:
         """Take a trusted fix as the place to correct the next epochs for."""
@@ -46,3 +47,7 @@ class Sky:
 
     def restore(self, snapshot: Snapshot) -> None:
         self._near_m, self._near_ns = snapshot["near_m"].copy(), int(snapshot["near_ns"])
+
+    def _corrected(self, placed: Table, tag_ns: int, near_m: Vector) -> Measurements:
+        rows = correct_path(placed, tag_ns, near_m, self._navigation.klobuchar, self._troposphere, self._mask_rad)
+        return Measurements(tag_ns, rows, near_m)
