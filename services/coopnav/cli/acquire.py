@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from coopnav.cli.console import reported_diagnostics, say
+from coopnav.cli.destination import check_destination
 from coopnav.cli.sample_options import FormatOption, IfOption, InvertOption, OffsetOption, RateOption, RecordingArgument
 from coopnav.errors import CoopnavError
 from coopnav.receiver.settings import FALSE_ALARM, MAX_OFFSET_PPM, Settings
@@ -37,7 +38,8 @@ def command(
         raise CoopnavError(f"--false-alarm is {false_alarm}; it must be from 1e-12 to 0.5.")
     settings = Settings(max_offset_ppm=max_offset_ppm)
     source = open_recording(recording, sample_format, rate, if_hz, invert_q)
-    rows = [_COLUMNS]
+    check_destination(output, [recording, source.path])
+    rows: list[tuple[str, ...]] = [_COLUMNS]
     with reported_diagnostics() as diagnostics:
         detections, rate_hz = find_satellites(
             source.name, source.sampling, source.blocks(), settings.max_offset_ppm, false_alarm, diagnostics

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coopnav.cli.console import reported_diagnostics, say
+from coopnav.cli.destination import check_destination
 from coopnav.cli.options import OutputOption, SeedOption
 from coopnav.cli.receiver_display import displayed
 from coopnav.cli.sample_options import (
@@ -68,7 +69,10 @@ def command(
     from coopnav.receiver.reception import Reception
 
     source = open_recording(recording, sample_format, rate, if_hz, invert_q)
-    _check_targets([output, rinex, rinex and rinex.with_suffix(".nav")], [recording, source.path, *(nav or [])])
+    if rinex and rinex.suffix == ".nav":
+        raise CoopnavError(f"--rinex {rinex}: the orbits get that name. Name the observables, as in drive.obs.")
+    for target in (output, rinex, rinex and rinex.with_suffix(".nav")):
+        check_destination(target, [recording, source.path, *(nav or [])])
     with reported_diagnostics() as diagnostics:
         assistance = read_assistance(source, nav, time, near, diagnostics)
         with displayed(source.duration_s, live=output is not None or not sys.stdout.isatty()) as show:
@@ -78,17 +82,6 @@ def command(
             )
             count = write_fixes(fixes, output)
         say(f"{count} fixes from {outputs.receiver.elapsed_s:.1f} s of samples.")
-
-
-def _check_targets(targets: list[Path | None], inputs: list[Path]) -> None:
-    """Before minutes of work, not after."""
-    taken = {path.resolve() for path in inputs}
-    for path in filter(None, targets):
-        if not path.parent.is_dir():
-            raise CoopnavError(f"{path}: the folder {path.parent} does not exist. Create it first.")
-        if path.resolve() in taken:
-            raise CoopnavError(f"{path}: this is already an input or another output. Choose another name.")
-        taken.add(path.resolve())
 
 
 def _saving_observables(outputs: Iterable["Output"], path: Path) -> Iterator["Fix"]:
