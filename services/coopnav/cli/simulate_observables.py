@@ -65,7 +65,7 @@ def one_vehicle(
         buildings = 0
     scenario = _scenario(rate, systems, buildings, near, time, seed)
     receiver = ReceiverModel(dual_frequency=dual_frequency, doppler=doppler, clock_steps=clock_steps)
-    vehicle = Vehicle("car", _route(route, speed, seed), receiver, tuple(map(_parse_outage, outage or ())))
+    vehicle = Vehicle("car", make_route(route, speed, seed), receiver, tuple(map(_parse_outage, outage or ())))
     _write(scenario, [vehicle], seconds, output)
 
 
@@ -115,7 +115,7 @@ def _scenario(
     )
 
 
-def _route(name: RouteName, speed_mps: float, seed: int) -> "Route":
+def make_route(name: RouteName, speed_mps: float, seed: int) -> "Route":
     from coopnav.simulator.routes import BLOCK_M, Circle, CityDrive, Lemniscate, Parked
 
     if not 0 <= speed_mps <= _MOST_SPEED_MPS:

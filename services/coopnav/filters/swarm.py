@@ -1,5 +1,6 @@
 """A regularised particle filter whose states can be weighed together or part by part."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -14,14 +15,19 @@ from coopnav.filters.particles import (
     recentre,
     regularise,
     resample,
+    rescale,
     spread,
     temper,
 )
 from coopnav.kernel import Matrix
 from coopnav.snapshot import Snapshot
 
+Likelihood = Callable[[Samples], None]
+"""Adds each particle's log likelihood to its argument."""
+
 _COLLAPSED = 200  # fewer effective particles than this misjudge a variance by over a tenth
 _STAGE_SHARE = 0.25  # of the particles, left effective by each stage
+_STAGE_BANDWIDTH = 0.7  # wide, or after a few stages all particles would be near copies of a handful
 _MOST_STAGES = 30
 _STORED = ("states", "mean", "sampling_variances", "lineage")
 
@@ -46,12 +52,36 @@ class Swarm:
     def diffuse(self, row: int, sigma: float) -> None:
         add_noise(self.states[row], sigma, self.random)
 
+    def fade(self, row: int, kept: float, sigma: float) -> None:
+        """One step of a first-order Gauss-Markov state, of which the share `kept` remains."""
+        rescale(self.states[row], kept)
+        self.mean[row] *= kept
+        self.diffuse(row, sigma * math.sqrt(1 - kept**2))
+
+    def pin(self, row: int, mean: float, sigma: float) -> None:
+        """Give one state this mean and sigma. The others follow it as far as they are correlated with it."""
+        slopes = self.covariance(slice(None))[row]
+        stretch = sigma / math.sqrt(slopes[row]) - 1
+        slopes /= slopes[row]
+        self.mean += slopes * (mean - self.mean[row])
+        values = self.states[row].copy()
+        for other, slope in zip(self.states, slopes.tolist(), strict=True):
+            add_scaled(other, values, slope * stretch)
+
+    def resize(self, size: int) -> None:
+        """Drop the last rows, or add rows of zeros."""
+        if (more := size - len(self.mean)) != 0:
+            self.states = np.pad(self.states[:size], ((0, max(more, 0)), (0, 0)))
+            self.mean, self.sampling_variances = (
+                np.pad(values[:size], (0, max(more, 0))) for values in (self.mean, self.sampling_variances)
+            )
+
     def integrate(self, row: int, rate_row: int, interval: float) -> None:
         add_scaled(self.states[row], self.states[rate_row], interval)
         self.mean[row] += interval * self.mean[rate_row]
 
-    def correct(self, part: slice, *likelihoods: Callable[[Samples], None]) -> None:
-        """Weigh, resample and regularise some rows. Each likelihood adds every particle's logarithm to its argument.
+    def correct(self, part: slice, *likelihoods: Likelihood) -> None:
+        """Weigh, resample and regularise some rows.
 
         This is one step of sampling and importance resampling (Zocca 2024, 4.3.2), unless that would leave
         almost no particle: the likelihood is then taken in by stages.
@@ -78,7 +108,7 @@ class Swarm:
             if traced:
                 inherit(self.lineage, ancestors)
             bandwidth = (4 / (size + 2) / effective) ** (1 / (size + 4))  # Silverman's rule
-            regularise(states, covariance, bandwidth, self.random)
+            regularise(states, covariance, _STAGE_BANDWIDTH if remaining else bandwidth, self.random)
             if not remaining:
                 break
 

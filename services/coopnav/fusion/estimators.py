@@ -14,7 +14,7 @@ def make_estimator(options: Options) -> Estimator:
         from coopnav.fusion.particles.estimator import ParticleEstimator
         from coopnav.fusion.particles.settings import SETTINGS
 
-        return ParticleEstimator(SETTINGS[options.filter], options.seed)
+        return ParticleEstimator(SETTINGS[options.filter], options)
 
     from coopnav.fusion.kalman.estimator import KalmanEstimator
     from coopnav.fusion.kalman.tuning import EKF, ROBUST

@@ -46,7 +46,7 @@ def direct_path(heights_m: Matrix, state: Vector, towards: Vector) -> tuple[floa
 
     The roof is a knife edge (ITU-R P.526), so a signal fades as it sinks behind it.
     """
-    _, _, _, fresnel = _cast(heights_m, state[0], state[1], state[2], towards[0], towards[1], towards[2], False)
+    _, _, _, fresnel = cast_ray(heights_m, state[0], state[1], state[2], towards[0], towards[1], towards[2], False)
     if fresnel <= -0.78:
         return 0.0, 0.0
     loss_db = 6.9 + 20 * math.log10(math.hypot(fresnel - 0.1, 1.0) + fresnel - 0.1)
@@ -59,19 +59,19 @@ def echo_path(heights_m: Matrix, state: Vector, towards: Vector) -> tuple[float,
     best = (NO_PATH_DB, 0.0, 0.0)
     for axis in range(2):
         east, north, up = towards[0] * (2 * axis - 1), towards[1] * (1 - 2 * axis), towards[2]
-        reach_m, wall_axis, height_m, _ = _cast(heights_m, state[0], state[1], state[2], east, north, up, True)
+        reach_m, wall_axis, height_m, _ = cast_ray(heights_m, state[0], state[1], state[2], east, north, up, True)
         if wall_axis == axis:
             near_m = reach_m - 0.01
             x, y, z = state[0] + near_m * east, state[1] + near_m * north, state[2] + near_m * up
             material = height_m * 7 % 1  # any number that is the building's own
             loss_db = _WALL_LOSS_DB[0] + material * (_WALL_LOSS_DB[1] - _WALL_LOSS_DB[0])
-            if loss_db < best[0] and _cast(heights_m, x, y, z, towards[0], towards[1], up, True)[1] < 0:
+            if loss_db < best[0] and cast_ray(heights_m, x, y, z, towards[0], towards[1], up, True)[1] < 0:
                 best = (loss_db, 2 * reach_m * towards[axis] ** 2, 2 * towards[axis] * state[3 + axis])
     return best
 
 
 @kernel
-def _cast(
+def cast_ray(
     heights_m: Matrix, x: float, y: float, z: float, east: float, north: float, up: float, stop: bool
 ) -> tuple[float, int, float, float]:
     """Follow a ray from cell to cell.

@@ -1,52 +1,55 @@
 """Position, velocity and clock by a particle filter on code and Doppler (Zocca 2024, 4.3, 4.4 and 5.3)."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from coopnav.filters.lineage import open_generation
 from coopnav.filters.particles import Samples, seeded
-from coopnav.fusion.estimate import Estimate, signal_use, true_time_ns
+from coopnav.fusion.estimate import CLOCK_BIAS, Estimate, signal_use, true_time_ns
 from coopnav.fusion.integrity import MAX_COAST_S, protection_level_m
 from coopnav.fusion.measurements import GROUPS, Measurements
+from coopnav.fusion.options import Options
 from coopnav.fusion.particles.guard import patience_s
+from coopnav.fusion.particles.layout import BIAS, MOTION, PLACE, VELOCITY
 from coopnav.fusion.particles.likelihood import add_log_likelihood, suspect_faults
 from coopnav.fusion.particles.lines import judge, lasting_covariance, learn_delays, linearise, misfit, remove_delays
 from coopnav.fusion.particles.settings import ParticleSettings
-from coopnav.fusion.particles.track import BIAS, DRIFT, MOTION, PLACE, VELOCITY, WHOLE, ParticleTrack
+from coopnav.fusion.particles.track import ParticleTrack
 from coopnav.fusion.point import code_weights, plausible, solve_excluding, solve_velocity
+from coopnav.fusion.uwb.ranges import NO_RANGES
+from coopnav.fusion.uwb.settings import CHECKING_ANCHORS
 from coopnav.gnss.fix import Status
 from coopnav.gnss.time import SECOND_NS
-from coopnav.kernel import Table, Vector
+from coopnav.kernel import Matrix, Table, Vector
 from coopnav.snapshot import Snapshot, nest, part
 
+if TYPE_CHECKING:
+    from coopnav.fusion.particles.ranging import ParticleRanging
+
+_LONGEST_STEP_S = 10.0  # after a longer one a fresh start, if there can be one, beats any prediction
 _LEAST_RATES_TO_SPLIT = 5  # with fewer, velocity must also be learned from the ranges, which takes joint weights
 _SOUND_SIGMAS = 3.0
 _QUICKEST_LEARNING = 0.3
 
 
 class ParticleEstimator:
-    def __init__(self, settings: ParticleSettings, seed: int = 0) -> None:
-        self._settings = settings
-        self._random = seeded(seed)
+    def __init__(self, settings: ParticleSettings, options: Options) -> None:
+        self._settings, self._options = settings, options
+        self._random = seeded(options.seed)
         self._track: ParticleTrack | None = None
+        self._ranging: ParticleRanging | None = None
         self._delays = np.full((GROUPS, 2), np.nan)
         self._scales = np.ones(2)  # of the code's and the rates' sigmas, as the residuals show them
         self._last_ns = self._supported_ns = self._trusted_ns = 0
 
     def step(self, measurements: Measurements) -> Estimate | None:
-        rows, time_ns = measurements.rows[measurements.rows["primary"]], measurements.time_ns
-        interval_s, self._last_ns = (time_ns - self._last_ns) / SECOND_NS, time_ns
-        if self._track and time_ns - self._supported_ns <= MAX_COAST_S * SECOND_NS:
-            ranges = self._advance(self._track, rows, interval_s)
-            allowed_s = patience_s(self._track, rows, ranges, measurements.near_m)
-            if allowed_s == math.inf:
-                self._trusted_ns = time_ns
-            if time_ns - self._trusted_ns <= allowed_s * SECOND_NS:
-                return self._conclude(self._track, rows, ranges)
-            self._delays.fill(np.nan)
-        self._track = self._start(rows, measurements.near_m)
-        return self._conclude(self._track, rows, self._advance(self._track, rows, 0.0)) if self._track else None
+        return self._step(measurements, NO_RANGES)
+
+    def step_with_ranges(self, measurements: Measurements, ranges: Table) -> Estimate | None:
+        self._ranging = self._ranging or self._new_ranging()
+        return self._step(measurements, ranges)
 
     def snapshot(self) -> Snapshot:
         return {
@@ -55,13 +58,39 @@ class ParticleEstimator:
             "scales": self._scales.copy(),
             "times_ns": np.array([self._last_ns, self._supported_ns, self._trusted_ns]),
             **(nest(track=self._track.snapshot()) if self._track else {}),
+            **(nest(ranging=self._ranging.snapshot()) if self._ranging else {}),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         self._random, self._delays, self._scales = (snapshot[name].copy() for name in ("random", "delays", "scales"))
         self._last_ns, self._supported_ns, self._trusted_ns = snapshot["times_ns"].tolist()
-        track = part(snapshot, "track")
+        track, self._ranging = part(snapshot, "track"), None
         self._track = ParticleTrack.restored(track, self._random, self._settings) if track else None
+        if ranging := part(snapshot, "ranging"):
+            self._ranging = self._new_ranging()
+            self._ranging.restore(ranging)
+
+    def _new_ranging(self) -> "ParticleRanging":
+        from coopnav.fusion.particles.ranging import ParticleRanging  # only a vehicle with UWB waits for its kernels
+
+        return ParticleRanging(self._options)
+
+    def _step(self, measurements: Measurements, uwb: Table) -> Estimate | None:
+        rows, time_ns = measurements.rows[measurements.rows["primary"]], measurements.time_ns
+        interval_s, self._last_ns = (time_ns - self._last_ns) / SECOND_NS, time_ns
+        track = self._track if time_ns - self._supported_ns <= MAX_COAST_S * SECOND_NS else None
+        fresh = self._start(rows, measurements.near_m) if not track or interval_s > _LONGEST_STEP_S else None
+        if track and not fresh:
+            ranges = self._advance(track, rows, uwb, interval_s)
+            allowed_s = patience_s(track, rows, ranges, measurements.near_m)
+            if allowed_s == math.inf:
+                self._trusted_ns = time_ns
+            if time_ns - self._trusted_ns <= allowed_s * SECOND_NS:
+                return self._conclude(track, rows, ranges)
+            self._delays.fill(np.nan)
+            fresh = self._start(rows, measurements.near_m)
+        self._track = fresh
+        return self._conclude(fresh, rows, self._advance(fresh, rows, uwb, 0.0)) if fresh else None
 
     def _start(self, rows: Table, near_m: Vector) -> ParticleTrack | None:
         solution = solve_excluding(rows, code_weights(rows), near_m)
@@ -72,10 +101,11 @@ class ParticleEstimator:
         motion = solve_velocity(rows, solution.weights, position_m, True)
         return ParticleTrack.starting(position_m, motion, self._random, self._settings)
 
-    def _advance(self, track: ParticleTrack, rows: Table, interval_s: float) -> Table:
+    def _advance(self, track: ParticleTrack, rows: Table, uwb: Table, interval_s: float) -> Table:
         """Take one epoch and return its ranges' lines. An interval of zero is a new track's first."""
         settings, swarm = self._settings, track.swarm
-        power = min(interval_s / settings.error_life_s, 1.0) or settings.first_power
+        life_s = settings.ranging_error_life_s if self._ranging and self._ranging.anchors else settings.error_life_s
+        power = min(interval_s / life_s, 1.0) or settings.first_power
         unbiased_share = 1.0
 
         def weigh_rates(log_weights: Samples) -> None:
@@ -89,7 +119,7 @@ class ParticleEstimator:
         speed_mps = math.hypot(swarm.mean[VELOCITY], swarm.mean[VELOCITY + 1])
         ranges, rates = linearise(rows, track.origin_m, track.axes, self._scales[1], speed_mps)
         track.follow_drift(rates)
-        split = settings.split_weights and len(rates) >= _LEAST_RATES_TO_SPLIT
+        split = settings.split_weights and len(rates) >= _LEAST_RATES_TO_SPLIT and not (track.ranging or len(uwb))
         if split:
             swarm.correct(MOTION, weigh_rates)
         track.end_step(interval_s)
@@ -98,10 +128,14 @@ class ParticleEstimator:
         if settings.soft_faults:
             uncertainty = swarm.covariance(PLACE) + np.diag(swarm.sampling_variances[PLACE])
             unbiased_share = suspect_faults(ranges, swarm.mean, uncertainty)
+        now_ns = true_time_ns(self._last_ns, swarm.mean[BIAS])
+        weigh_uwb = self._ranging.prepare(track, uwb, now_ns, interval_s) if self._ranging else []
         if split:
             swarm.correct(PLACE, weigh_ranges)
-        elif len(ranges):
-            swarm.correct(WHOLE, weigh_ranges, weigh_rates)
+        elif len(ranges) or weigh_uwb:
+            swarm.correct(slice(None), weigh_ranges, weigh_rates, *weigh_uwb)
+        if self._ranging:
+            self._ranging.review(track, uwb, now_ns, timed=len(ranges) >= 4)
         learn_delays(ranges, rows, swarm.mean, power, interval_s, self._delays)
         self._learn_scales(ranges, rates, swarm.mean, interval_s)
         return ranges
@@ -115,21 +149,31 @@ class ParticleEstimator:
         self._scales[:] = min(max(code, 1.0), settings.most_code_scale), min(max(rate, 1.0), settings.most_rate_scale)
 
     def _conclude(self, track: ParticleTrack, rows: Table, ranges: Table) -> Estimate:
-        settings, swarm, scale = self._settings, track.swarm, self._scales[0]
-        misses_m, sound = judge(ranges, swarm.mean, _SOUND_SIGMAS * scale)
-        if np.count_nonzero(sound) >= 4:
-            status, self._supported_ns = Status.MEASURED, self._last_ns
+        misses_m, sound = judge(ranges, track.swarm.mean, _SOUND_SIGMAS * self._scales[0])
+        satellites, anchors = np.count_nonzero(sound), self._ranging.anchors if self._ranging else 0
+        if satellites >= 4 or anchors >= CHECKING_ANCHORS - 1:
+            self._supported_ns = self._last_ns
+        if satellites >= 4 or anchors >= CHECKING_ANCHORS:
+            status = Status.MEASURED
         else:
             status = Status.SUSPECT if len(rows) >= 4 else Status.COASTED
-        local_m2 = swarm.covariance(slice(0, BIAS)) + np.diag(swarm.sampling_variances[:BIAS])
-        local_m2 += settings.lasting_share * lasting_covariance(ranges, swarm.mean, settings.most_lasting_m)
-        covariance_m2 = scale**2 * track.axes.T @ local_m2 @ track.axes
-        position_m, bias_m = track.position_m, swarm.mean[BIAS]
+        pvt, covariance_m2 = track.pvt, self._covariance_m2(track, ranges)
         return Estimate(
-            time_ns=true_time_ns(self._last_ns, bias_m),
-            pvt=np.concatenate([position_m, swarm.mean[VELOCITY:DRIFT] @ track.axes, (bias_m, swarm.mean[DRIFT])]),
+            time_ns=true_time_ns(self._last_ns, pvt[CLOCK_BIAS]),
+            pvt=pvt,
             covariance_m2=covariance_m2,
             signals=signal_use(rows, misses_m, sound),
             status=status,
-            hpl_m=protection_level_m(position_m, covariance_m2),
+            hpl_m=protection_level_m(pvt, covariance_m2),
+            uwb=self._ranging.report if self._ranging else None,
         )
+
+    def _covariance_m2(self, track: ParticleTrack, lines: Table) -> Matrix:
+        """The cloud's spread, the luck of its draws and the errors that never average out, in ECEF."""
+        settings, swarm, widening = self._settings, track.swarm, self._scales[0] ** 2
+        if self._ranging and self._ranging.anchors:
+            lines = np.concatenate([lines, self._ranging.lasting_lines(track)], dtype=lines.dtype)
+            widening = widening if self._ranging.anchors < CHECKING_ANCHORS - 1 else 1.0
+        local_m2 = swarm.covariance(slice(0, BIAS)) + np.diag(swarm.sampling_variances[:BIAS])
+        local_m2 += settings.lasting_share * lasting_covariance(lines, swarm.mean, settings.most_lasting_m)
+        return widening * track.axes.T @ local_m2 @ track.axes

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from coopnav.fusion.particles.layout import BIAS
 from coopnav.fusion.particles.likelihood import closeness, residual
-from coopnav.fusion.particles.track import BIAS, ParticleTrack
+from coopnav.fusion.particles.track import ParticleTrack
 from coopnav.fusion.point import code_weights, plausible, solve_excluding
 from coopnav.kernel import Table, Vector, kernel
 

@@ -16,6 +16,14 @@ class ParticleSettings:
     wander_m2_s: float = 0.05  # of the position: Doppler errors last, so their sum outgrows white noise's
     bias_m2_s: float = 0.3  # in some receivers code and Doppler do not follow quite the same clock
 
+    # While UWB anchors are in range
+    acceleration_mps2: float = 1.5
+    climb_mps2: float = 0.15
+    acceleration_lasts_s: float = 3.0
+    jolt_m2_s3: float = 0.05  # white acceleration on top
+    ranging_wander_m2_s: float = 0.003  # ranges mend what Doppler gets wrong, and the offset shows only in the rest
+    ranging_error_life_s: float = 20.0  # metres of lasting code error must not drag a position good to decimetres
+
     error_life_s: float = 2.0  # ranges this close in time share their errors, and together count once
     first_power: float = 0.25  # of the first epoch's ranges, which no prediction has screened
     learning_s: float = 20.0  # the memory of the noise levels

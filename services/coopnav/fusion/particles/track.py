@@ -6,16 +6,13 @@ import numpy as np
 
 from coopnav.filters.particles import Random
 from coopnav.filters.swarm import Swarm
+from coopnav.fusion.particles.layout import ACCELERATION, BIAS, DRIFT, MOTION, PLACE, SIZE, VELOCITY
 from coopnav.fusion.particles.lines import typical_residual
 from coopnav.fusion.particles.settings import ParticleSettings
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.gnss.frames import enu_axes_at
 from coopnav.kernel import Table, Vector
 from coopnav.snapshot import Snapshot
-
-BIAS, VELOCITY, DRIFT, SIZE = 3, 4, 7, 8
-"""The rows are east, north, up and clock bias, then the rate of each."""
-PLACE, MOTION, WHOLE = slice(0, VELOCITY), slice(VELOCITY, SIZE), slice(0, SIZE)
 
 _START_M = 100.0  # a fix from one epoch in a street can be this wrong
 _START_MPS = (2.0, 2.0, 1.0, 2.0)
@@ -48,6 +45,16 @@ class ParticleTrack:
     def position_m(self) -> Vector:
         return self.origin_m + self.swarm.mean[:BIAS] @ self.axes
 
+    @property
+    def pvt(self) -> Vector:
+        mean = self.swarm.mean
+        return np.concatenate([self.position_m, mean[VELOCITY:DRIFT] @ self.axes, (mean[BIAS], mean[DRIFT])])
+
+    @property
+    def ranging(self) -> bool:
+        """Whether the cloud has the states for UWB ranges, acceleration among them."""
+        return len(self.swarm.mean) > SIZE
+
     def begin_step(self, interval_s: float) -> None:
         """Put the origin where the vehicle should be after the interval, move half way and draw the new velocities.
 
@@ -59,12 +66,24 @@ class ParticleTrack:
         self.axes = enu_axes_at(self.origin_m)
         swarm.mean[:BIAS] = -ahead_m
         self.end_step(interval_s)
-        level = settings.acceleration_m2_s3
+        level, wander = settings.acceleration_m2_s3, settings.wander_m2_s
+        if self.ranging:
+            level, wander = settings.jolt_m2_s3, settings.ranging_wander_m2_s
+            self.renew_acceleration(interval_s)
+            for axis in range(BIAS):
+                swarm.integrate(VELOCITY + axis, ACCELERATION + axis, interval_s)
         unseen_s3 = interval_s**3 / 12 * min(interval_s / _STEADY_S, 1.0)
         for row, density in enumerate((level, level, settings.climb_m2_s3, settings.drift_m2_s3)):
-            wander = settings.bias_m2_s if row == BIAS else settings.wander_m2_s
-            swarm.diffuse(row, math.sqrt(wander * interval_s + density * unseen_s3))
+            swarm.diffuse(
+                row, math.sqrt((settings.bias_m2_s if row == BIAS else wander) * interval_s + density * unseen_s3)
+            )
             swarm.diffuse(VELOCITY + row, math.sqrt(density * interval_s))
+
+    def renew_acceleration(self, interval_s: float) -> None:
+        """The state is the mean acceleration over the step, so the path within it is a parabola."""
+        settings = self._settings
+        for axis, sigma in enumerate((settings.acceleration_mps2, settings.acceleration_mps2, settings.climb_mps2)):
+            self.swarm.fade(ACCELERATION + axis, math.exp(-interval_s / settings.acceleration_lasts_s), sigma)
 
     def end_step(self, interval_s: float) -> None:
         for row in range(VELOCITY):
