@@ -63,9 +63,9 @@ def one_vehicle(
         if buildings:
             raise CoopnavError(f"--buildings {buildings:g}: the {route} does not follow the streets. Use --route city.")
         buildings = 0
-    scenario = _scenario(rate, systems, buildings, near, time, seed)
+    scenario = make_scenario(rate, systems, buildings, near, time, seed)
     receiver = ReceiverModel(dual_frequency=dual_frequency, doppler=doppler, clock_steps=clock_steps)
-    vehicle = Vehicle("car", make_route(route, speed, seed), receiver, tuple(map(_parse_outage, outage or ())))
+    vehicle = Vehicle("car", make_route(route, speed, seed), receiver, tuple(map(parse_outage, outage or ())))
     _write(scenario, [vehicle], seconds, output)
 
 
@@ -84,7 +84,7 @@ def fleet(
     """The same for cars that share a city and its sky."""
     from coopnav.simulator.fleet import city_vehicles
 
-    scenario = _scenario(rate, systems, buildings, near, time, seed)
+    scenario = make_scenario(rate, systems, buildings, near, time, seed)
     cars = [
         replace(car, receiver=replace(car.receiver, dual_frequency=dual_frequency))
         for car in city_vehicles(vehicles, seed)
@@ -92,7 +92,7 @@ def fleet(
     _write(scenario, cars, seconds, output)
 
 
-def _scenario(
+def make_scenario(
     rate: float, systems: str, height_m: float | None, near: str | None, time: str | None, seed: int
 ) -> "Scenario":
     from coopnav.gnss.signals import SYSTEM_LETTERS
@@ -129,7 +129,7 @@ def make_route(name: RouteName, speed_mps: float, seed: int) -> "Route":
     return routes[name]
 
 
-def _parse_outage(text: str) -> tuple[float, float]:
+def parse_outage(text: str) -> tuple[float, float]:
     try:
         from_s, until_s = map(float, text.split(","))
     except ValueError:
