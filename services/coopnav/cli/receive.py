@@ -22,7 +22,6 @@ from coopnav.cli.sample_options import (
     RateOption,
     RecordingArgument,
     TimeOption,
-    read_assistance,
 )
 from coopnav.errors import CoopnavError
 from coopnav.receiver.settings import DEFAULT_MODE, MAX_OFFSET_PPM, MODES, Settings
@@ -66,6 +65,7 @@ def command(
     from coopnav.formats.outputs import write_fixes
     from coopnav.formats.recording import open_recording
     from coopnav.gnss.fix import Fix
+    from coopnav.receiver.assistance_options import read_assistance
     from coopnav.receiver.reception import Reception
 
     source = open_recording(recording, sample_format, rate, if_hz, invert_q)

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from coopnav.cli.console import say
+from coopnav.cli.watch import WATCH
 
 if TYPE_CHECKING:
     from coopnav.receiver.pipeline import Receiver
@@ -27,6 +28,8 @@ def displayed(duration_s: float | None, live: bool) -> Iterator[Callable[["Recei
             def on_progress(receiver: "Receiver") -> None:
                 latest[:] = [receiver]
                 show(receiver)
+                if duration_s and (watch := WATCH.get()):
+                    watch.share = receiver.elapsed_s / duration_s
 
             yield on_progress
     finally:

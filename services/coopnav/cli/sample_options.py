@@ -1,16 +1,9 @@
 """The options that describe a recording of samples, and those that assist the receiver."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
-
-from coopnav.cli.options import parse_place, parse_time
-from coopnav.errors import Diagnostics
-
-if TYPE_CHECKING:
-    from coopnav.formats.sampling import Recording
-    from coopnav.receiver.assisted import Assistance
 
 RecordingArgument = Annotated[
     Path, typer.Argument(metavar="RECORDING", help="Samples, their SigMF or ION metadata, or - for standard input.")
@@ -37,20 +30,3 @@ NearOption = Annotated[str | None, typer.Option("--near", metavar="LAT,LON,H", h
 NoTroposphereOption = Annotated[
     bool, typer.Option("--no-troposphere", help="For signals from a generator that adds no such delay.")
 ]
-
-
-def read_assistance(
-    recording: "Recording", nav: list[Path] | None, time: str | None, near: str | None, diagnostics: Diagnostics
-) -> "Assistance":
-    """The options, with the recording's metadata standing in for a time or place that is not given."""
-    from coopnav.receiver.assisted import Assistance
-
-    time_ns = parse_time(time, "--time") if time else recording.time_ns
-    place = parse_place(near, "--near") if near else recording.place
-    if near and not (nav and time_ns):
-        diagnostics.warn("--near helps only together with --nav and --time, so this is a cold start.")
-    if not nav:
-        return Assistance((), time_ns, place)
-    from coopnav.formats.sources import read_navigation
-
-    return Assistance(read_navigation(nav, diagnostics), time_ns, place)

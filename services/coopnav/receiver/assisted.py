@@ -26,7 +26,7 @@ _SPEED_SIGMA_MPS = 300.0
 _ANCHORS = 4  # the highest satellites
 _WELL_CHECKED = 6  # satellites: one more than the unknowns
 _WIDEST_POSITION_SIGMA_M = 150.0  # the correlators' reach
-_PRIOR_SIGMAS = 4.0
+_WIDE_SIGMAS, _NARROW_SIGMAS = 25.0, 6.0  # a steady turn or a warming crystal soon outruns a random walk
 _LEAST_SPAN_HZ = 150.0
 
 
@@ -119,7 +119,8 @@ def recover(samples: Baseband, coasted: Solution, sky: Sky, dwell: Dwell, slippe
     samples = samples.latest(dwell.duration_s + sky.signal.period_s)
     coasted = coasted.at(_middle_s(samples))
     view = sky.view(coasted)
-    spans_hz = _PRIOR_SIGMAS * np.sqrt(variances_along(view.rate_design, coasted.covariance)) / sky.signal.wavelength_m
+    sigmas = _WIDE_SIGMAS if dwell is COLD_DWELL else _NARROW_SIGMAS
+    spans_hz = sigmas * np.sqrt(variances_along(view.rate_design, coasted.covariance)) / sky.signal.wavelength_m
     detections = _find(samples, view, dwell, 0.0, spans_hz + _LEAST_SPAN_HZ, view.tuning_hz)
     variances = np.diag(coasted.covariance).copy()
     variances[LEVELS] = 9 * variances[LEVELS] + 1000.0**2
@@ -129,7 +130,7 @@ def recover(samples: Baseband, coasted: Solution, sky: Sky, dwell: Dwell, slippe
     if start and len(start.detections) >= len(detections) - 1 and not slipped:
         step_m = start.solution.mean[CLOCK_BIAS] - coasted.mean[CLOCK_BIAS]
         allowed_m2 = coasted.covariance[CLOCK_BIAS, CLOCK_BIAS] + start.solution.covariance[CLOCK_BIAS, CLOCK_BIAS]
-        if step_m**2 < 36 * allowed_m2:
+        if step_m**2 < _WIDE_SIGMAS**2 * allowed_m2:
             return (start, False) if _steerable(start.solution) else None
     variances[CLOCK_BIAS], variances[TIME_ERROR] = UNKNOWN_BIAS_M**2, TIME_SIGMA_S**2
     prior = replace(coasted, covariance=np.diag(variances))
@@ -137,7 +138,9 @@ def recover(samples: Baseband, coasted: Solution, sky: Sky, dwell: Dwell, slippe
     if start is None:
         return None
     jump_s = abs(start.solution.time_ns - coasted.time_ns) * 1e-9
-    moved_s = abs(start.clock_step_s) - 6 * coasted.covariance[CLOCK_BIAS, CLOCK_BIAS] ** 0.5 / LIGHT_SPEED_MPS
+    moved_s = (
+        abs(start.clock_step_s) - _WIDE_SIGMAS * coasted.covariance[CLOCK_BIAS, CLOCK_BIAS] ** 0.5 / LIGHT_SPEED_MPS
+    )
     return start, slipped or moved_s > 1e-7 or jump_s > 5 * start.solution.time_sigma_s
 
 

@@ -46,15 +46,15 @@ class DirectFilter:
         if not look.snrs.any():
             return
         view = look.view
-        self._follow_rates(look.maps.rate_curves().with_nuisance(look.nuisance_mps), look)
+        self.follow_rates(look.maps.rate_curves().with_nuisance(look.nuisance_mps), look)
         rates_mps = view.rate_design @ (self.mean - view.solution.mean)
-        self._weigh_ranges(look.maps.range_curves(rates_mps).with_nuisance(look.nuisance_m), look)
+        self.weigh_ranges(look.maps.range_curves(rates_mps).with_nuisance(look.nuisance_m), look)
 
     def _add_noise(self, covariance: Matrix) -> None:
         particles.add_correlated_noise(self.cloud, _lower_root(covariance), self._random)
         particles.recentre(self.cloud, self.weights, np.zeros(STATES))
 
-    def _follow_rates(self, curves: Curves, look: Look) -> None:
+    def follow_rates(self, curves: Curves, look: Look) -> None:
         remaining = 1.0
         for _ in range(_MOST_STEPS):
             curves.weigh(look.view.rate_design, self.mean - look.view.solution.mean, self.cloud, self._fresh)
@@ -81,7 +81,7 @@ class DirectFilter:
         self.cloud += (gain @ shrink).astype(np.float32) @ rates
         self.mean = self.mean + gain @ shift
 
-    def _weigh_ranges(self, curves: Curves, look: Look) -> None:
+    def weigh_ranges(self, curves: Curves, look: Look) -> None:
         remaining, count = 1.0, len(self.weights)
         for _ in range(_MOST_STEPS):
             curves.weigh(look.view.range_design, self.mean - look.view.solution.mean, self.cloud, self._fresh)

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopnav.fusion.estimate import CLOCK_BIAS
-from coopnav.fusion.point import plausible
+from coopnav.fusion.point import HIGHEST_M, LOWEST_M
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
+from coopnav.gnss.frames import ecef_to_geodetic
 from coopnav.kernel import Vector
 from coopnav.receiver.audit import FEWEST_SATELLITES
 from coopnav.receiver.detection import Detection, common_slip
@@ -19,6 +20,7 @@ UNKNOWN_BIAS_M = 1e7
 """A prior with this sigma on the clock bias does not know where the symbols begin, so that is searched for."""
 
 _STEPS = 5
+_EDGE_LEAD = 10.0
 _OUTLIER_SIGMAS = 4.5
 _RANGE_SIGMA_M = 6.0  # besides the noise: the atmosphere, orbits and echoes
 _RATE_SIGMA_MPS = 0.5  # likewise: the motion within a dwell
@@ -29,6 +31,7 @@ class Start:
     solution: Solution
     detections: list[Detection]  # those that agree with it
     clock_step_s: float  # how far the code phases lay from the prior's, within one period
+    edges_sure: bool  # false if the dwell met too few changes of sign to place the symbols' edges
 
 
 def periods_since_start(detections: Sequence[Detection], view: View, rate_hz: float) -> Vector:
@@ -89,12 +92,14 @@ def _fit(detections: list[Detection], prior: Solution, sky: Sky, rate_hz: float)
     scores = np.abs(errors - design @ step) / np.sqrt(np.maximum(1 - leverages, 1e-3))
     if scores.max() > _OUTLIER_SIGMAS:
         return int(scores.argmax()) % len(detections)
-    if not plausible(solution.mean):
+    slack_m = 3 * math.sqrt(np.trace(solution.covariance[:3, :3]))
+    if not LOWEST_M - slack_m < ecef_to_geodetic(solution.mean)[2] < HIGHEST_M + slack_m:
         return None
     solution = _with_tuning(solution, detections, prior, signal.wavelength_m)
+    lead = math.inf
     if prior.covariance[CLOCK_BIAS, CLOCK_BIAS] > UNKNOWN_BIAS_M**2 / 2:
-        solution = _on_symbol_edges(solution, detections, start_periods, sky)
-    return Start(solution, detections, common * signal.period_s)
+        solution, lead = _on_symbol_edges(solution, detections, start_periods, sky)
+    return Start(solution, detections, common * signal.period_s, lead > _EDGE_LEAD)
 
 
 def _with_tuning(solution: Solution, detections: list[Detection], prior: Solution, wavelength_m: float) -> Solution:
@@ -108,8 +113,13 @@ def _with_tuning(solution: Solution, detections: list[Detection], prior: Solutio
     return replace(solution, mean=mean, covariance=covariance)
 
 
-def _on_symbol_edges(solution: Solution, detections: list[Detection], start_periods: Vector, sky: Sky) -> Solution:
-    """Bit synchronisation of all satellites at once: the geometry leaves one whole number of periods unknown."""
+def _on_symbol_edges(
+    solution: Solution, detections: list[Detection], start_periods: Vector, sky: Sky
+) -> tuple[Solution, float]:
+    """Bit synchronisation of all satellites at once: the geometry leaves one whole number of periods unknown.
+
+    Also gives the lead of the best number over the next, in nats.
+    """
     signal, length = sky.signal, sky.signal.periods_per_symbol
     shifts = np.array(sorted(range(-length // 2, length // 2), key=abs))
     rows = zip(detections, start_periods, strict=True)
@@ -118,4 +128,4 @@ def _on_symbol_edges(solution: Solution, detections: list[Detection], start_peri
     mean = solution.mean.copy()
     mean[CLOCK_BIAS] -= shift_s * LIGHT_SPEED_MPS
     mean[TIME_ERROR] -= shift_s
-    return replace(solution, mean=mean)
+    return replace(solution, mean=mean), float(np.diff(np.sort(scores))[-1])

@@ -9,7 +9,8 @@ from coopnav.gnss.epoch import Epoch, blank_signals
 from coopnav.gnss.fix import SIGNAL_USE, Fix, Status
 from coopnav.receiver.audit import CLEAR_SNR, Audit, Verdict
 from coopnav.receiver.broadcasts import Broadcasts
-from coopnav.receiver.correlator import Sums, correlate, noise_sigma
+from coopnav.receiver.correlator import Replica, Sums, correlate, noise_sigma
+from coopnav.receiver.edges import EdgeWatch
 from coopnav.receiver.frontend import Baseband
 from coopnav.receiver.likelihood import make_maps
 from coopnav.receiver.listener import Listener
@@ -32,6 +33,7 @@ _WIDEST_TIME_SIGMA_S = 0.1  # with more, the posterior is a ridge too long for t
 _PEAK_ENERGY = 26.0  # Σ|P|²/2 of five symbols; noise passes it in one map of a hundred thousand
 _SURPRISE = 3.0  # the median squared Doppler error over its variance; 0.45 is normal
 _LARGEST_TIME_STEP_S = 10.0
+_EDGE_SLACK_PERIODS = 2  # a weak start may miss the edges by this much and still read the time
 
 
 class Navigator:
@@ -47,19 +49,19 @@ class Navigator:
         if start.time_sigma_s > _WIDEST_TIME_SIGMA_S:
             guess = start.given_time_error(0.0)
             start, self._held = guess, start.covariance - guess.covariance
-        self._filter = make(start.mean, start.covariance, sky.settings)
+        self.filter = make(start.mean, start.covariance, sky.settings)
         self._origin_ns, self._clock_s, self._next_ns = start.origin_ns, start.clock_s, first_ns
         self._strengths, self._audit, self._listener = Strengths(), Audit(), Listener(broadcasts)
         self._symbols = FIX_INTERVAL_NS // sky.signal.symbol_ns
-        self._odd_offset = 0
+        self._edges, self._odd_offset = EdgeWatch(sky.signal.periods_per_symbol), 0
         self.look: Look | None = None
         self.verdict: Verdict | None = None
         self.time_slipped = False
-        """Whether the message has twice contradicted the time, which only lost samples can cause."""
+        """Whether the message has contradicted a time that it gave, which only lost samples can cause."""
 
     @property
     def solution(self) -> Solution:
-        return Solution(self._origin_ns, self._clock_s, self._filter.mean, self._filter.covariance + self._held)
+        return Solution(self._origin_ns, self._clock_s, self.filter.mean, self.filter.covariance + self._held)
 
     @property
     def next_clock_s(self) -> float:
@@ -72,17 +74,18 @@ class Navigator:
 
     def step(self, samples: Baseband) -> tuple[Fix, Epoch]:
         clock_s = self.next_clock_s
-        self._filter.propagate(*motion(self._filter.mean, clock_s - self._clock_s))
+        self.filter.propagate(*motion(self.filter.mean, clock_s - self._clock_s))
         self._clock_s = clock_s
         self._broadcasts.advance(self._next_ns)
-        view = self._sky.view(Solution(self._origin_ns, clock_s, self._filter.mean.copy(), self._filter.covariance))
-        replicas, firsts = view.replicas(samples.rate_hz, self._symbols)
-        periods = self._symbols * view.signal.periods_per_symbol
-        self.look = look = self._examine(view, correlate(samples, view.signal, self._filter.bank, replicas, periods))
+        look, replicas, firsts = self._look_at(samples)
+        if lateness := self._edges.lateness(look):
+            self._move_edges(lateness)
+            look, replicas, firsts = self._look_at(samples)
+        self.look, view = look, look.view
         self._allow_for_manoeuvre(look)
-        self._filter.update(look)
+        self.filter.update(look)
 
-        solution = Solution(self._origin_ns, clock_s, self._filter.mean, self._filter.covariance)
+        solution = Solution(self._origin_ns, clock_s, self.filter.mean, self.filter.covariance)
         self.verdict = verdict = self._audit.judge(look, solution)
         covariance_m2 = (solution.covariance + self._held)[:3, :3] + verdict.lasting_m2
         fix = make_fix(solution, covariance_m2, _signal_use(look, verdict), verdict.status)
@@ -103,8 +106,20 @@ class Navigator:
             for use, stage, hz in rows
         ]
 
+    def _look_at(self, samples: Baseband) -> tuple[Look, list[Replica], list[int]]:
+        """Correlate around the filter's mean. Also gives the replicas, and the number of each one's first symbol."""
+        predicted = Solution(self._origin_ns, self._clock_s, self.filter.mean.copy(), self.filter.covariance)
+        view = self._sky.view(predicted)
+        replicas, firsts = view.replicas(samples.rate_hz, self._symbols)
+        periods = self._symbols * view.signal.periods_per_symbol
+        return (
+            self._examine(view, correlate(samples, view.signal, self.filter.bank, replicas, periods)),
+            replicas,
+            firsts,
+        )
+
     def _examine(self, view: View, sums: Sums) -> Look:
-        settings, bank = self._sky.settings, self._filter.bank
+        settings, bank = self._sky.settings, self.filter.bank
         sums *= 1 / noise_sigma(sums)
         maps = make_maps(sums, view.signal, bank)
         # The peak of a weak signal's map is mostly noise, so its strength is taken where it was expected.
@@ -121,11 +136,21 @@ class Navigator:
         if clear.sum() < 3:
             return
         rates_mps, variances = look.maps.rate_curves().peaks()
-        variances += look.nuisance_mps**2 + variances_along(look.view.rate_design, self._filter.covariance)
+        variances += look.nuisance_mps**2 + variances_along(look.view.rate_design, self.filter.covariance)
         squares = np.sort(rates_mps[clear] ** 2)
         if np.sort((rates_mps**2 / variances)[clear])[(len(squares) - 1) // 2] > _SURPRISE:
             density = 2 * squares[len(squares) // 2] / _INTERVAL_S
-            self._filter.propagate(np.eye(STATES), acceleration_noise(density * np.eye(4), _INTERVAL_S))
+            self.filter.propagate(np.eye(STATES), acceleration_noise(density * np.eye(4), _INTERVAL_S))
+
+    def _move_edges(self, periods: int) -> None:
+        """Set the clock back, so that the replicas' symbols begin later. A time that is only estimated stays."""
+        step_s, mean = periods * self._sky.signal.period_s, self.filter.mean.copy()
+        self._origin_ns -= round(step_s * 1e9)
+        if self.solution.time_sigma_s:
+            mean[TIME_ERROR] += step_s
+            self.filter = self._make(mean, self.filter.covariance, self._sky.settings)
+        else:
+            self.time_slipped |= abs(periods) > _EDGE_SLACK_PERIODS
 
     def _check_time(self, offset: int) -> None:
         """Take the message's word that the symbols' numbers are short by `offset`, if the filter allows it."""
@@ -137,10 +162,10 @@ class Navigator:
                 if abs(error_s - solution.mean[TIME_ERROR]) > _WIDEST_TIME_SIGMA_S:
                     known = replace(known, covariance=4 * known.covariance)
                 self._origin_ns, self._held = known.origin_ns, np.zeros((STATES, STATES))
-                self._filter = self._make(known.mean, known.covariance, self._sky.settings)
+                self.filter = self._make(known.mean, known.covariance, self._sky.settings)
                 self._listener = Listener(self._broadcasts) if offset else self._listener
         elif abs(error_s) < _LARGEST_TIME_STEP_S:
-            self.time_slipped = offset != 0 and offset == self._odd_offset
+            self.time_slipped |= offset != 0 and offset == self._odd_offset
             self._odd_offset = offset
 
 

@@ -54,8 +54,13 @@ class Receiver:
         self.last_fix: Fix | None = None
 
     @property
+    def samples(self) -> Baseband:
+        """The latest second or so; valid until the next `push`."""
+        return self._history.samples
+
+    @property
     def elapsed_s(self) -> float:
-        return self._history.samples.end / self._rate_hz
+        return self.samples.end / self._rate_hz
 
     def satellites(self) -> list[SatelliteState]:
         states = {satellite: channel.state() for satellite, channel in self.tracker.channels.items()}
@@ -72,7 +77,7 @@ class Receiver:
         return self._work(last=True) if self.elapsed_s > SHORTEST_S else iter(())
 
     def _work(self, last: bool) -> Iterator[Output]:
-        samples, now_s = self._history.samples, self.elapsed_s
+        samples, now_s = self.samples, self.elapsed_s
         if self.assisted and not self.navigator and self.tracker.solution is None:
             self._try_assisted(self.assisted, samples, last)
         if now_s >= self._tick_s or last:
@@ -92,7 +97,7 @@ class Receiver:
             return
         self.broadcasts.advance(self._prior.time_ns + round(now_s * 1e9))
         start = search.attempt(samples, last)
-        if start is None:
+        if start is None or not (self._make_filter or start.edges_sure or last):
             self._search_due_s = now_s + (min(now_s / 2, _LONGEST_PAUSE_S) if search.exhausted else 0.0)
         elif self._make_filter:
             self._steer(start.solution)
@@ -109,7 +114,10 @@ class Receiver:
         elif (now_s > COLD_DWELL.duration_s or last) and (
             not self.assisted or self.assisted.exhausted or tracker.solution or last
         ):
+            known = tracker.solution
             self.scout.fill_channels(samples)
+            if known and not tracker.solution:
+                self._give_up(known)
         tracker.advance(samples, samples.end)
         if self.navigator or not (solved := tracker.solve(clock_s)):
             return
@@ -156,7 +164,7 @@ class Receiver:
                 self._steer(start.solution)
 
     def _give_up(self, solution: Solution) -> None:
-        """Go back to searching, with the last place and the clock as assistance."""
+        """Go back to searching, with the last place and the count of samples as assistance."""
         self._prior = rough_prior(solution.time_ns - round(solution.clock_s * 1e9), solution.mean)
         self.navigator, self.assisted = None, AssistedSearch(self._prior, self.sky)
 

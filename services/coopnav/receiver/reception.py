@@ -10,14 +10,16 @@ from coopnav.receiver.codes import L1_CA
 from coopnav.receiver.cores import ahead
 from coopnav.receiver.detection import Detection
 from coopnav.receiver.diagnosis import HEAD_BYTES, explain_no_fix, explain_silence, mirrored, suspicions
-from coopnav.receiver.frontend import FrontEnd, first_samples
+from coopnav.receiver.frontend import WORKING_RATE_HZ, FrontEnd, first_samples
 from coopnav.receiver.pipeline import Output, Receiver
 from coopnav.receiver.scout import MirroredSpectrum
 from coopnav.receiver.settings import Settings
 
+WIDE_RATE_HZ = 16e6  # echoes are told apart by the chips' edges, so their whole band is kept
 _RUNS_AHEAD = 16
 _PATIENCE_S = 40.0  # a cold start needs at most 36 s, so a stream that goes on is told why it has no fix yet
 _STATED_TIME_SLACK_S = 10.0
+_VAGUE_M = 300.0
 
 
 class Reception:
@@ -35,10 +37,12 @@ class Reception:
     ) -> None:
         self._name, self._sampling, self._on_progress = name, sampling, on_progress
         self._assistance, self._diagnostics = assistance or Assistance(), diagnostics or Diagnostics()
-        self._head = bytearray()
-        front_end = FrontEnd(sampling, self._diagnostics)
+        self._head, settings = bytearray(), settings or Settings()
+        front_end = FrontEnd(
+            sampling, self._diagnostics, WIDE_RATE_HZ if settings.mode == "multipath" else WORKING_RATE_HZ
+        )
         self._runs = front_end.convert(_keeping_head(pieces, self._head))
-        self.receiver = Receiver(front_end.rate_hz, settings or Settings(), self._assistance, self._diagnostics)
+        self.receiver = Receiver(front_end.rate_hz, settings, self._assistance, self._diagnostics)
 
     def __iter__(self) -> Iterator[Output]:
         receiver, waiting = self.receiver, True
@@ -63,7 +67,13 @@ class Reception:
         fix, stated_ns, elapsed_s = self.receiver.last_fix, self._assistance.time_ns, self.receiver.elapsed_s
         if fix is None:
             self._diagnostics.warn(f"{self._name}: no fix after {_PATIENCE_S:.0f} s: {self._reason()}")
-        elif stated_ns and self._assistance.near:
+            return
+        if fix.sigma_east_m + fix.sigma_north_m > _VAGUE_M:
+            self._diagnostics.warn(
+                f"{self._name}: so few satellites cannot check the stated time. Each second that it is wrong by "
+                "moves the fixes by hundreds of metres, until the time is read from the signal within 7 s."
+            )
+        if stated_ns and self._assistance.near:
             error_s = (fix.time_ns - stated_ns) * 1e-9 - elapsed_s
             if abs(error_s) > _STATED_TIME_SLACK_S:
                 side = "after" if error_s > 0 else "before"

@@ -45,7 +45,7 @@ def search(
 ) -> list[Hit]:
     """The satellites that stand out within their span of Doppler, in the first samples, strongest first."""
     cells, bin_hz, per_line = 1 << (2 * signal.chips - 1).bit_length(), dwell.bin_hz(signal), 2 * dwell.coherent
-    groups = _resampled(samples, signal, dwell, cells)
+    groups = resampled(samples, signal, dwell, cells)
     bins = {each: range(round(low / bin_hz), round(high / bin_hz) + 1) for each, (low, high) in spans_hz.items()}
     if not len(groups) or not bins:
         return []
@@ -64,7 +64,7 @@ def search(
         spectra = np.fft.fft((carrier[:, 0] @ groups) * carrier[0])
         hits, product, power = [], np.empty_like(spectra), np.empty(cells, np.float32)
         for satellite, at in wanted:
-            code = _code_spectrum(signal, satellite, cells)[-(at // per_line) % cells :][:cells]
+            code = code_spectrum(signal, satellite, cells)[-(at // per_line) % cells :][:cells]
             np.fft.ifft(np.multiply(spectra, code, out=product), out=product)
             advance = np.rint(group_cells * (at * bin_hz - tuning_hz) / signal.carrier_hz).astype(np.int64)
             cell, strength, score, prominence = judge_row(product.view(np.float32), advance, power)
@@ -78,7 +78,7 @@ def search(
     return sorted(best.values(), key=lambda hit: -hit.strength)
 
 
-def _resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Sums:
+def resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Sums:
     """The samples by group, period and cell, at exactly `cells` to a nominal period, with narrow spurs cut down."""
     span = dwell.coherent * signal.period_s * samples.rate_hz
     length, size = round(span), dwell.coherent * cells
@@ -100,7 +100,7 @@ def _resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> S
 
 
 @cache
-def _code_spectrum(signal: Signal, satellite: int, cells: int) -> Sums:
+def code_spectrum(signal: Signal, satellite: int, cells: int) -> Sums:
     """The conjugate spectrum of the chips, band-limited to `cells` lines, and twice over so that a shift is a slice."""
     lines = np.fft.fftfreq(cells, 1 / cells)
     chip = np.sinc(lines / signal.chips) * np.exp(-1j * np.pi * lines / signal.chips)
