@@ -63,10 +63,10 @@ def main() -> None:
     except Exception as error:
         if os.environ.get("COOPNAV_DEBUG"):
             raise
-        sys.exit(f"coopnav: {_describe(error)}")
+        sys.exit(f"coopnav: {describe(error)}")
 
 
-def _describe(error: Exception) -> str:
+def describe(error: Exception) -> str:
     if isinstance(error, CoopnavError):
         return str(error)
     if isinstance(error, OSError) and error.strerror:
