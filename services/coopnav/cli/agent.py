@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
 from coopnav.cli.options import DateOption, FilterOption, SeedOption, parse_place, parse_time
 from coopnav.errors import CoopnavError
-from coopnav.fusion.options import DEFAULT_FILTER, Options
+from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options
 
 if TYPE_CHECKING:
     from coopnav.gnss.records import Record
@@ -28,13 +29,21 @@ _FAREWELL_S = 5.0
 
 
 def command(
-    sources: Annotated[list[str], typer.Argument(help=_SOURCES_HELP)],
     vehicle: Annotated[str, typer.Option(help="Its id: letters, digits and _ . : -")],
+    sources: Annotated[list[str] | None, typer.Argument(help=_SOURCES_HELP)] = None,
     server: Annotated[str, typer.Option(envvar="COOPNAV_SERVER", help="HOST:PORT of fusion.")] = "127.0.0.1:50051",
     speed: Annotated[float, typer.Option(help="Times real time, for a log. 0: as fast as accepted.")] = 1.0,
     filter: FilterOption = DEFAULT_FILTER,
     seed: SeedOption = 0,
     date: DateOption = None,
+    uwb: Annotated[list[str] | None, typer.Option(help="UWB ranges: a file, a serial port or tcp://HOST:PORT.")] = None,
+    anchors: uwb_options.AnchorsOption = None,
+    uwb_calibration: uwb_options.CalibrationOption = DEFAULT_CALIBRATION,
+    lever_arm: uwb_options.LeverArmOption = None,
+    uwb_shift: uwb_options.ShiftOption = 0.0,
+    uwb_start: uwb_options.StartOption = None,
+    uwb_rate: uwb_options.RateOption = 10.0,
+    uwb_tag: uwb_options.TagOption = None,
     alone: Annotated[bool, typer.Option("--alone", help="Neither help neighbours nor be helped.")] = False,
     ublox_raw: Annotated[bool, typer.Option("--ublox-raw", help="Turn on a u-blox's raw output.")] = False,
     surveyed: Annotated[
@@ -62,17 +71,23 @@ def command(
 
     if not 0 <= speed < math.inf:
         raise CoopnavError(f"--speed {speed}: give a multiple of real time, or 0 for as fast as accepted.")
+    if not sources and not uwb:
+        raise CoopnavError("give a source: a log, a serial port or an address.")
     check_vehicle_id(vehicle)
     endpoint = Endpoint(server, token, tls, tls_ca)
-    profile = make_profile(Options(filter=filter, seed=seed), alone=alone)
+    profile = make_profile(
+        Options(filter=filter, seed=seed, **uwb_options.engine_fields(uwb_calibration, lever_arm)), alone=alone
+    )
     date_ns = parse_time(date, "--date") if date else None
     place = parse_place(position, "--position") if position else None
     stop = threading.Event()
     with reported_diagnostics() as diagnostics, ExitStack() as stack:
         opened = open_sources(
-            sources,
+            sources or [],
             diagnostics,
             date_ns=date_ns,
+            uwb_sources=uwb or [],
+            uwb=uwb_options.uwb_input(anchors, uwb_shift, uwb_start, uwb_rate, uwb_tag),
             surveyed=surveyed,
             position=place,
             ublox_raw=ublox_raw,

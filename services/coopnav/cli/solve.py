@@ -1,35 +1,58 @@
 """`coopnav solve`."""
 
+from dataclasses import replace
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
 from coopnav.cli.options import DateOption, FilterOption, OutputOption, SeedOption, parse_time
-from coopnav.fusion.options import DEFAULT_FILTER, Options
+from coopnav.cli.watch import watched
+from coopnav.errors import CoopnavError
+from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options
 
 
 def command(
     files: Annotated[
-        list[Path], typer.Argument(help="Observations and ephemerides in any order; - is standard input.")
-    ],
+        list[Path] | None,
+        typer.Argument(help="Observations and ephemerides in any order, or positions; - is standard input."),
+    ] = None,
     output: OutputOption = None,
     filter: FilterOption = DEFAULT_FILTER,
     smooth: Annotated[bool, typer.Option("--smooth", help="Improve each fix by those after it.")] = False,
     seed: SeedOption = 0,
     date: DateOption = None,
+    uwb: Annotated[list[Path] | None, typer.Option(help="UWB ranges: a CSV, or a device's log.")] = None,
+    anchors: uwb_options.AnchorsOption = None,
+    uwb_calibration: uwb_options.CalibrationOption = DEFAULT_CALIBRATION,
+    lever_arm: uwb_options.LeverArmOption = None,
+    uwb_shift: uwb_options.ShiftOption = 0.0,
+    uwb_start: uwb_options.StartOption = None,
+    uwb_rate: uwb_options.RateOption = 10.0,
+    uwb_tag: uwb_options.TagOption = None,
 ) -> None:
     """Turn recorded logs into fixes."""
-    options = Options(filter=filter, seed=seed)
+    if not files and not uwb:
+        raise CoopnavError("give the files to solve: observations and ephemerides, or positions with --uwb.")
+    options = Options(filter=filter, seed=seed, **uwb_options.engine_fields(uwb_calibration, lever_arm))
+    ranging = replace(uwb_options.uwb_input(anchors, uwb_shift, uwb_start, uwb_rate, uwb_tag), ranges=tuple(uwb or ()))
     date_ns = parse_time(date, "--date") if date else None
 
     from coopnav.formats.outputs import write_fixes
     from coopnav.formats.sources import read_records
     from coopnav.fusion.replay import replay
+    from coopnav.gnss.fix import UWB_COLUMNS
+    from coopnav.gnss.uwb import Anchor
 
     with reported_diagnostics() as diagnostics:
-        records = read_records(files, diagnostics, date_ns=date_ns)
-        count = write_fixes(replay(records, options, diagnostics, smooth=smooth), output)
+        records = read_records(files or [], diagnostics, date_ns=date_ns, uwb=ranging)
+        first = list(islice(records, 1))
+        columns = UWB_COLUMNS if first and isinstance(first[0], Anchor) else ()
+        count = write_fixes(
+            replay(watched(chain(first, records)), options, diagnostics, smooth=smooth), output, columns
+        )
     if output:
         say(f"{count} fixes written to {output}")

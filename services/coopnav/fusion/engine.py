@@ -37,7 +37,7 @@ class Engine:
         self._last_epoch_ns = -1
         self.anchors = Anchors()
         self._cadence = Cadence()
-        self._aiding: Aiding | None = None  # from the first range or position on
+        self._aiding: Aiding | None = None  # from the first anchor, range or position on
 
     @property
     def uwb_fault(self) -> str:
@@ -60,6 +60,7 @@ class Engine:
             self.navigation.add(record)
         elif isinstance(record, Anchor):
             self.anchors.add(record)
+            self._aided()
         return []
 
     def snapshot(self) -> Snapshot:

@@ -1,6 +1,8 @@
 """What a user may choose for a vehicle. Importing this costs nothing, so the command line does it freely."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from coopnav.errors import CoopnavError
 
@@ -43,3 +45,10 @@ class Options:
             )
         if not all(abs(part_m) <= MAX_LEVER_ARM_M for part_m in self.lever_arm_m or ()):
             raise CoopnavError(f"the lever arm is {self.lever_arm_m}; each part must be within {MAX_LEVER_ARM_M:g} m.")
+
+
+def lever_fields(arm_m: Sequence[float] | None) -> dict[str, Any]:
+    """The fields of `Options` for a lever arm."""
+    if arm_m is not None and len(arm_m) != 3:
+        raise CoopnavError(f"the lever arm is {arm_m}; it must be three lengths in metres: forward, left and up.")
+    return dict(zip(("lever_forward_m", "lever_left_m", "lever_up_m"), map(float, arm_m or ()), strict=False))

@@ -10,6 +10,8 @@ from coopnav.gnss.positions import Place
 MAX_ANCHOR_ID_BYTES = 32
 MAX_ANCHORS = 10_000
 """In one file, for one vehicle, or in a service."""
+MAX_BATCH = 512
+"""The rows of a `UwbRanges` that travels."""
 MAX_RANGE_M = 2000.0
 """Beyond the reach of any UWB radio: a longer range is damaged, or in other units."""
 
@@ -33,3 +35,12 @@ class UwbRanges:
 class Anchor:
     id: str
     place: Place
+    shared: bool = False  # from the service, so it gives way to a vehicle's own anchor with this id
+    withdrawn: bool = False  # the service no longer has it, and `place` means nothing
+
+
+def check_anchor_id(text: str) -> str:
+    """Raises ValueError."""
+    if not text.isprintable() or text != text.strip() or not 0 < len(text.encode()) <= MAX_ANCHOR_ID_BYTES:
+        raise ValueError(f"{text[:40]!r} is no anchor id: that has 1 to {MAX_ANCHOR_ID_BYTES} bytes of printable text")
+    return text

@@ -16,6 +16,7 @@ from coopnav.fusion.point import locate
 from coopnav.fusion.uwb.anchors import Anchors
 from coopnav.fusion.uwb.cadence import Cadence
 from coopnav.fusion.uwb.screening import Screening
+from coopnav.fusion.uwb.settings import RangeModel
 from coopnav.gnss.positions import PositionSample
 from coopnav.gnss.time import SECOND_NS, format_utc
 from coopnav.gnss.uwb import UwbRanges
@@ -38,8 +39,10 @@ class Aiding:
         self._tight = estimator if isinstance(estimator, RangingEstimator) else None
         self._loose = LooseEstimator(options)
         self._screening = Screening(anchors, diagnostics)
-        self._cadence = cadence
+        self._anchors, self._cadence = anchors, cadence
         self._diagnostics = diagnostics
+        prior = (math.nan, math.nan) if options.uwb_calibration == "none" else (0.0, RangeModel().offset_s)
+        self._unranged = UwbReport(*prior, observable=False)
         self._offset_ns = 0
         self._ranged_ns = self._fixed_ns = self._position_ns = -1
         self._last = np.zeros(CLOCK_BIAS)  # the position and velocity of the last fix
@@ -137,7 +140,7 @@ class Aiding:
             if estimate is None or self._ranged_ns < 0:
                 return replace(own, uwb=estimate.uwb if estimate else None)
             estimate.pvt[CLOCK_BIAS:] = own.pvt[CLOCK_BIAS:]
-            return replace(estimate, signals=own.signals, pvt=estimate.pvt)
+            return replace(estimate, signals=own.signals)
         if estimate := self._tight.step_with_ranges(measurements, ranges) if measurements else None:
             self._loose.yield_to(estimate.uwb)
             return estimate
@@ -152,10 +155,12 @@ class Aiding:
     def _noted(self, estimate: Estimate | None) -> Estimate | None:
         if estimate:
             self._fixed_ns, self._last = estimate.time_ns, estimate.pvt[:CLOCK_BIAS].copy()
-            uwb = estimate.uwb or UwbReport(math.nan, math.nan, False)
+            uwb = estimate.uwb or self._unranged
+            if estimate.uwb is None and len(self._anchors):
+                estimate = replace(estimate, uwb=uwb)
             self._offset_ns = 0 if math.isnan(uwb.offset_s) else round(uwb.offset_s * SECOND_NS)
             if uwb.rejected:
-                self._diagnostics.skipped["blocked UWB range"] += uwb.rejected
+                self._diagnostics.skipped["blocked UWB range"] += uwb.rejected  # usual, so worth no warning
         return estimate
 
     def _audit(self, time_ns: int, position_m: Vector) -> None:

@@ -10,8 +10,8 @@ from coopnav.fusion.estimate import PVT_SIZE, Estimate, UwbReport
 from coopnav.fusion.integrity import protection_level_m
 from coopnav.fusion.kalman.track import Track
 from coopnav.fusion.options import Options
-from coopnav.fusion.uwb.correction import DOUBLE, HOLD, SINGLE, correct
-from coopnav.fusion.uwb.heading import face, follow_heading, moves, state_rates
+from coopnav.fusion.uwb.correction import ALONE, DOUBLE, HOLD, SINGLE, correct
+from coopnav.fusion.uwb.heading import face, follow_heading, follow_speed, moves, state_rates
 from coopnav.fusion.uwb.layout import ARM, BLOCK_KEY, MEMORY, OFFSET, SEATS
 from coopnav.fusion.uwb.ranges import count_anchors
 from coopnav.fusion.uwb.report import report
@@ -48,19 +48,20 @@ class RangeCoupling:
 
     def update(self, track: Track, ranges: Table, timed: bool) -> float:
         """Apply the ranges, and return −2 log of their likelihood. `timed` says that GNSS holds the track too."""
-        belief, memories, now_ns = track.belief, self._memories, track.time_ns
-        base = find(belief.keys, BLOCK_KEY)
+        base = find(track.belief.keys, BLOCK_KEY)
         if base < 0:
             base = self._attach(track)
+        belief, memories, now_ns = track.belief, self._memories, track.time_ns
         seats = np.empty(len(ranges), np.int64)
         if added := seat_anchors(belief.mean, belief.covariance, base, memories, ranges, now_ns, seats):
             held = SEATS + 2 * (int(memories["seats"][0]) - added)
             belief.rekey(np.insert(belief.keys, base + held, BLOCK_KEY + held + np.arange(2 * added)))
         self._follow_heading(track, base)
+        follow_speed(belief.mean, belief.covariance, base, memories, MODEL)
         rates = state_rates(belief.mean, belief.covariance, base, memories, MODEL)
         observed = timed and self._calibration != "none" and bool(rates[0] or rates[1])
         age(belief.mean, belief.covariance, base, memories, now_ns, observed and len(ranges) > 0, MODEL)
-        timing = HOLD if not observed else DOUBLE if self._calibration == "double" else SINGLE
+        timing = (DOUBLE if self._calibration == "double" else SINGLE) if observed else HOLD if timed else ALONE
         deviance, self._rejected = 0.0, 0
         for first in range(0, len(ranges), _BATCH):
             if first:
@@ -148,6 +149,7 @@ class RangeCoupling:
             # The ranges may know the velocity far better than the track does, so a trial finds the rates.
             tried = mean.copy(), covariance.copy()
             correct(start, *tried, rates, base, memories.copy(), ranges, seats, HOLD, MODEL)
+            follow_speed(*tried, base, memories, MODEL)
             rates = state_rates(*tried, base, memories, MODEL)
         rejected, deviance = correct(start, mean, covariance, rates, base, memories, ranges, seats, timing, MODEL)
         self._rejected += rejected

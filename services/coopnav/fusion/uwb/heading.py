@@ -18,14 +18,30 @@ _REVERSAL_COSINE = -0.8  # a sharper change of course than this is no turn
 
 @kernel
 def moves(mean: Vector, covariance: Matrix, base: int, sigmas: float, model: RangeModel) -> bool:
-    """Whether the speed exceeds `sigmas` of its own error, leaving aside what the offset's error adds to that."""
+    """Whether the speed exceeds `sigmas` of its own error."""
+    speed_mps, sigma_mps = _speed(mean, covariance, base)
+    return speed_mps > model.least_speed_mps + sigmas * sigma_mps
+
+
+@kernel
+def follow_speed(mean: Vector, covariance: Matrix, base: int, memories: Table, model: RangeModel) -> None:
+    """Only a change of speed parts a forward lever arm from an offset, so noise must not pass for one."""
+    memory, (speed_mps, sigma_mps) = memories[0], _speed(mean, covariance, base)
+    memory.steady_within_mps = model.steady_sigmas * sigma_mps + model.steady_share * speed_mps
+    if abs(speed_mps - memory.steady_mps) > min(memory.steady_within_mps, speed_mps / 2):
+        memory.steady_mps = speed_mps
+
+
+@kernel
+def _speed(mean: Vector, covariance: Matrix, base: int) -> tuple[float, float]:
+    """With its sigma, leaving aside what the offset's error adds to that."""
     velocity, offset = mean[VELOCITY:], base + OFFSET
     speed_m2_s2, doubt, shared = dot3(velocity, velocity), 0.0, 0.0
     for axis in range(3):
         doubt += velocity[axis] * dot3(covariance[VELOCITY + axis, VELOCITY:], velocity)
         shared += velocity[axis] * covariance[VELOCITY + axis, offset]
     doubt -= shared**2 / max(covariance[offset, offset], 1e-18)
-    return math.sqrt(speed_m2_s2) > model.least_speed_mps + sigmas * math.sqrt(max(doubt, 0) / max(speed_m2_s2, 1e-18))
+    return math.sqrt(speed_m2_s2), math.sqrt(max(doubt, 0) / max(speed_m2_s2, 1e-18))
 
 
 @kernel

@@ -24,6 +24,8 @@ MEMORY = np.dtype(
         ("axes", "f8", (3, 3)),  # forward, left and up, in ECEF
         ("headed", "i8"),  # whether the vehicle has moved, so that its axes are known
         ("reversed_m", "f8"),  # driven backwards at a stretch
+        ("steady_mps", "f8"),  # the speed when it last changed beyond doubt,
+        ("steady_within_mps", "f8"),  # and that doubt
         ("noise_m2", "f8"),
         ("short_share", "f8"),  # of recent ranges, those rejected as too short
         ("rejected_share", "f8"),

@@ -42,16 +42,17 @@ def linearise(
     """Fill the last three with each range's derivatives at `state`, as `kalman.update` takes them, and its facts."""
     memory = memories[0]
     vectors, shares, slopes = np.empty(4, np.int64), np.empty(4), np.empty(4)
-    away, velocity, axes = np.empty(3), np.empty(3), memory.axes.copy()
+    away, velocity, rate, axes = np.empty(3), np.empty(3), np.empty(3), memory.axes.copy()
     for at in range(len(ranges)):
         row, terms, places = ranges[at], design[at], slots[at]
         when_s = (row.time_ns - memory.time_ns) * 1e-9 - state[base + OFFSET]
         variance_m2 = memory.noise_m2 + _interpolate(when_s, base, memory, vectors, shares, slopes)
         for axis in range(3):
-            away[axis], velocity[axis] = -row.anchor_m[axis], 0.0
+            away[axis], velocity[axis], rate[axis] = -row.anchor_m[axis], 0.0, 0.0
             for part in range(4):
                 away[axis] += shares[part] * state[vectors[part] + axis]
                 velocity[axis] += slopes[part] * state[vectors[part] + axis]
+                rate[axis] += shares[part] * rates[vectors[part] + axis]
         ahead = dot3(memory.axes[0], velocity)
         steers = memory.headed and abs(ahead) > _STEERING_MPS
         face(axes, velocity if steers else memory.axes[0])
@@ -61,12 +62,14 @@ def linearise(
                 away[axis] += axes[side, axis] * state[base + ARM + side]
         distance_m = max(math.sqrt(dot3(away, away)), _NEAREST_M)
 
-        closing_mps = 0.0
+        closing_mps, speed_mps = -dot3(rate, away) / distance_m, math.sqrt(dot3(rate, rate))
         for term in range(_PATH_TERMS):
             places[term], terms[term] = vectors[term // 3] + term % 3, shares[term // 3] * away[term % 3] / distance_m
-            closing_mps -= terms[term] * rates[places[term]]
         for side in range(3):
             places[12 + side], terms[12 + side] = base + ARM + side, dot3(axes[side], away) / distance_m
+        if steers and speed_mps > _STEERING_MPS:  # the arm then acts as an offset does, and must do so exactly
+            steady = abs(speed_mps - memory.steady_mps) < min(memory.steady_within_mps, speed_mps / 2)
+            terms[12] = -closing_mps / math.copysign(memory.steady_mps if steady else speed_mps, ahead)
         places[15], terms[15] = base + OFFSET, closing_mps
         places[16], terms[16] = base + SCALE, distance_m
         places[17], terms[17] = base + BIAS, 1.0

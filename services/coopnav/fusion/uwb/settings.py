@@ -36,3 +36,5 @@ class RangeModel(NamedTuple):
     least_speed_mps: float = 0.15  # below this and
     speed_sigmas: float = 4.0  # this many sigmas of the speed, the vehicle may be standing
     heading_sigmas: float = 2.0
+    steady_sigmas: float = 3.0  # a speed that changes by less may be steady
+    steady_share: float = 0.02

@@ -187,12 +187,16 @@ class UwbRanges(_message.Message):
     def __init__(self, time_ns: _Optional[_Iterable[int]] = ..., range_m: _Optional[_Iterable[float]] = ..., anchor: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class Anchor(_message.Message):
-    __slots__ = ("id", "place")
+    __slots__ = ("id", "place", "shared", "withdrawn")
     ID_FIELD_NUMBER: _ClassVar[int]
     PLACE_FIELD_NUMBER: _ClassVar[int]
+    SHARED_FIELD_NUMBER: _ClassVar[int]
+    WITHDRAWN_FIELD_NUMBER: _ClassVar[int]
     id: str
     place: Place
-    def __init__(self, id: _Optional[str] = ..., place: _Optional[_Union[Place, _Mapping]] = ...) -> None: ...
+    shared: bool
+    withdrawn: bool
+    def __init__(self, id: _Optional[str] = ..., place: _Optional[_Union[Place, _Mapping]] = ..., shared: _Optional[bool] = ..., withdrawn: _Optional[bool] = ...) -> None: ...
 
 class PeerEpoch(_message.Message):
     __slots__ = ("peer", "epoch", "state", "ranges", "transmitter")

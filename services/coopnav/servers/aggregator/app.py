@@ -7,7 +7,7 @@ from fastapi_offline import FastAPIOffline
 
 from coopnav.runtime.feed import Feed
 from coopnav.runtime.store import Store
-from coopnav.servers.aggregator import operations, stream, tracks, vehicles
+from coopnav.servers.aggregator import anchors, operations, stream, tracks, vehicles
 from coopnav.servers.aggregator.guard import Guard
 from coopnav.servers.aggregator.problems import PROBLEM_RESPONSES, answer_with_problems
 
@@ -15,6 +15,7 @@ ROUTERS = (
     vehicles.router,
     tracks.router,
     stream.router,
+    anchors.router,
     operations.router,
 )
 

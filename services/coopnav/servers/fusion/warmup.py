@@ -7,6 +7,7 @@ from coopnav.fusion.options import Options
 from coopnav.runtime.service import in_thread
 from coopnav.runtime.snapshots import snapshot_from_wire, snapshot_to_wire
 from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_drive
+from coopnav.simulator.uwb import TagModel, simulate_with_uwb, street_anchors
 
 _SECONDS = 8
 
@@ -18,6 +19,11 @@ def warm(options: Options) -> None:
         for record in step.records:
             engine.push(record)
         engine.restore(snapshot_from_wire(snapshot_to_wire(engine.snapshot())))
+    tight, loose = Engine(options), Engine(options)
+    for step in simulate_with_uwb(Scenario(), city_vehicles(1)[0], street_anchors(), TagModel(), _SECONDS):
+        for record in step.records:
+            tight.push(record)
+            loose.push(step.truth.sample if record is step.epoch else record)
 
 
 class Warmer:

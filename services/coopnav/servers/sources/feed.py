@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -20,6 +20,8 @@ from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.inputs import BLOCK_BYTES, STANDARD_INPUT
 from coopnav.formats.live import read_live
 from coopnav.formats.sources import read_navigation, read_records, read_surveyed_position
+from coopnav.formats.uwb.settings import NO_UWB, UwbInput
+from coopnav.formats.uwb.stream import holds_anchors, read_anchors, read_live_ranges
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.positions import Place, PositionSample, SurveyedPosition
 from coopnav.gnss.records import Record
@@ -44,6 +46,8 @@ def open_sources(
     diagnostics: Diagnostics,
     *,
     date_ns: int | None = None,
+    uwb_sources: Sequence[str] = (),
+    uwb: UwbInput = NO_UWB,
     surveyed: bool = False,
     position: Place | None = None,
     ublox_raw: bool = False,
@@ -70,16 +74,28 @@ def open_sources(
                 paths.append(piped)
             else:
                 streams.append(("standard input", piped, surveyed and not position))
-        if not streams:
+        tags = [parse_source(text) for text in dict.fromkeys(uwb_sources)]
+        recorded = tuple(tag for tag in tags if isinstance(tag, Path))
+        uwb = replace(uwb, ranges=recorded, anchors_elsewhere=True)
+        if not streams and len(recorded) == len(tags):
             if ublox_raw:
                 raise CoopnavError("--ublox-raw sets up a receiver: give its serial port or TCP address.")
             station = [_station_of(paths)] if surveyed and not position else station
-            yield Feed(chain(station, read_records(paths, diagnostics, date_ns=date_ns)), live=False)
+            yield Feed(chain(station, read_records(paths, diagnostics, date_ns=date_ns, uwb=uwb)), live=False)
             return
+        anchor_paths = [*uwb.anchors, *filter(holds_anchors, paths)]
+        paths = [path for path in paths if path not in anchor_paths]
+        if logs := recorded or (() if streams else paths):
+            raise CoopnavError(
+                f"{logs[0]}: a recording cannot go with a live device. Give GNSS and UWB both live, or both as files."
+            )
         navigation = read_navigation(paths, diagnostics, date_ns=date_ns) if paths else []
         read = partial(read_live, diagnostics=diagnostics, navigation=navigation, date_ns=date_ns)
         readers = {name: read(name, blocks, surveyed=is_station) for name, blocks, is_station in streams}
-        yield Feed(chain(station, _merged(readers, stop)), live=True)
+        for tag in tags:
+            assert not isinstance(tag, Path)
+            readers[str(tag)] = read_live_ranges(str(tag), lasting_blocks(tag, stop, say), uwb, diagnostics)
+        yield Feed(chain(station, read_anchors(anchor_paths, diagnostics), _merged(readers, stop)), live=True)
 
 
 def _station_of(paths: list[Path]) -> SurveyedPosition:

@@ -1,0 +1,1 @@
+"""UWB ranges and anchors: tables, device output, and their place among the other records."""
