@@ -11,7 +11,7 @@ from coopnav.exchange.codec import MAX_SIGNALS, TIMESTAMP_ZERO_NS, Container
 from coopnav.exchange.congestion import allowed_slots
 from coopnav.exchange.containers import write_sensor_deltas, write_sensors, write_state
 from coopnav.exchange.dialects import KEY_STEP, Signals, dialect
-from coopnav.fusion.measurements import _choose_signals as choose_signals
+from coopnav.fusion.measurements import choose_signals
 from coopnav.gnss.epoch import HALF_CYCLE, LOST_LOCK
 from coopnav.gnss.peers import PeerEpoch, station_id
 from coopnav.gnss.time import SECOND_NS

@@ -94,7 +94,7 @@ def place_satellites(signals: Table, tag_ns: int, orbits: Table) -> Table:
 
     This half of the work needs no position. Satellites without a usable ephemeris are left out.
     """
-    chosen = _choose_signals(signals)
+    chosen = choose_signals(signals)
     rows = np.zeros(min(len(signals), chosen.size), MEASUREMENT)
     state = np.empty(STATE_SIZE)
     count = 0
@@ -151,7 +151,7 @@ def line_of_sight(row: Row, receiver_m: Vector, unit: Vector) -> float:
 
 
 @kernel
-def _choose_signals(signals: Table) -> Table:
+def choose_signals(signals: Table) -> Table:
     """For each satellite, the indices of its best signal in the upper and the lower bands, or −1."""
     chosen = np.full((RANGING_SYSTEMS * NUMBERS_PER_SYSTEM, 2), -1, np.int32)
     for at in range(len(signals)):

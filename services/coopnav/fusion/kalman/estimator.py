@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coopnav.fusion.estimate import CLOCK_BIAS, CLOCK_DRIFT, Estimate, satellites_used, true_time_ns
-from coopnav.fusion.kalman.biases import age_biases, follow_clock_jump, wanted_keys
-from coopnav.fusion.kalman.code import update_code, widening
+from coopnav.fusion.kalman.biases import age_biases, wanted_keys
+from coopnav.fusion.kalman.clock import follow_clock
+from coopnav.fusion.kalman.code import update_code
 from coopnav.fusion.kalman.doppler import update_doppler
+from coopnav.fusion.kalman.learned import learn_clear_level, widening
 from coopnav.fusion.kalman.phase import CARRIER, LONGEST_STEP_S, remember_carriers, update_phase
 from coopnav.fusion.kalman.standstill import update_standstill
 from coopnav.fusion.kalman.track import Track
@@ -95,7 +97,7 @@ class KalmanEstimator:
         status = Status.MEASURED if satellites_used(signals) >= 4 else Status.COASTED
         if status is Status.MEASURED:
             track.supported_ns = track.time_ns
-        widened = widening(track.learned, self.tuning.code)
+        widened = widening(track.learned)
         if self._coupling is None or ranges is None:
             return track.conclude(signals, status, widened)
         self._coupling.update(track, ranges, timed=status is Status.MEASURED)
@@ -105,17 +107,18 @@ class KalmanEstimator:
         tuning, belief, learned = self.tuning, track.belief, track.learned
         track.advance(self._gps_time_ns(track))
         moved_s = 0.0 if step_s == math.inf else step_s
-        jump_m = follow_clock_jump(belief.mean, belief.covariance, belief.keys, rows, moved_s, learned)
+        jump_m = follow_clock(belief.mean, belief.covariance, belief.keys, rows, moved_s, learned)
         if jump_m:
             track.time_ns = true_time_ns(track.time_ns, jump_m)
         belief.rekey(wanted_keys(belief.keys, rows, tuning.code))
         mean, covariance = belief.mean, belief.covariance
-        age_biases(mean, covariance, belief.keys, rows, moved_s, tuning.code)
-        update_doppler(mean, covariance, rows, step_s, learned, tuning.rate)
+        age_biases(mean, covariance, belief.keys, rows, moved_s)
+        learn_clear_level(rows, step_s, learned)
+        swerve_mps = update_doppler(mean, covariance, rows, step_s, learned, tuning.rate)
         if tuning.phase:
             if step_s < LONGEST_STEP_S:
-                update_phase(mean, covariance, rows, self._carriers, step_s, bool(jump_m), tuning.phase)
+                update_phase(mean, covariance, rows, self._carriers, step_s, bool(jump_m), swerve_mps, tuning.phase)
             self._carriers = remember_carriers(rows)
         if tuning.detects_stops:
-            update_standstill(mean, covariance, step_s, learned)
+            update_standstill(mean, covariance, rows, step_s, learned)
         return update_code(mean, covariance, belief.keys, rows, step_s, learned, tuning.code)

@@ -7,8 +7,10 @@ from coopnav.kernel import Vector, kernel
 
 EXCLUDED_WEIGHT = 0.02
 """A measurement that weighs less is left out altogether."""
-MOST_SCALE = 300.0  # a phone's variances are some hundred times a survey receiver's
+TYPICAL_SIGMAS = 0.67
+"""Half of all Gaussian errors are larger."""
 
+_MOST_SCALE = 300.0  # a phone's variances are some hundred times a survey receiver's
 _JUMP_SIGMAS = 4.0
 _MAD_TO_SIGMA = 1.48
 _MOST_LEARNING_STEP = 1.0
@@ -18,6 +20,15 @@ _MOST_LEARNING_STEP = 1.0
 def repetition(fresh: float) -> float:
     """How many samples of a first-order process are worth one independent one, `fresh` memories apart."""
     return 1 / math.tanh(max(fresh, 1e-4) / 2)
+
+
+@kernel
+def distrust(weights: Vector, power: float, unchecked: float) -> float:
+    """A factor on the variances of those that fit. Among many outliers, or among few, a fit may be chance."""
+    fitting = 1e-9
+    for weight in weights:
+        fitting += weight
+    return max(len(weights) / fitting, 1.0) ** power * (1 + unchecked * math.exp(-max(fitting - 4, 0.0)))
 
 
 @kernel
@@ -48,4 +59,4 @@ def relearned_scale(
     for at in range(len(residuals)):
         above += residuals[at] ** 2 * len(residuals) > typical_sigmas**2 * variances[at] * redundant
     step = min(4 * pace, _MOST_LEARNING_STEP) * (2 * above / len(residuals) - 1)
-    return min(max(scale * math.exp(step), least), MOST_SCALE)
+    return min(max(scale * math.exp(step), least), _MOST_SCALE)

@@ -1,6 +1,4 @@
-"""Where each quantity is in the Kalman state, and what the filter learns beside it."""
-
-import numpy as np
+"""Where each quantity is in the Kalman state."""
 
 from coopnav.fusion.estimate import PVT_SIZE
 
@@ -12,8 +10,6 @@ PHASE_CLOCK = PREVIOUS + PVT_SIZE
 """By how much the carrier's clock moved more than the code's since the last fix."""
 IONOSPHERE = PHASE_CLOCK + 1
 """What the ionosphere model misses on L1: the vertical delay, then its east and north gradients."""
-IONOSPHERE_SIGMAS_M = (2.0, 0.5, 0.5)
-"""Of the vertical delay that the broadcast model misses, and of its change from the zenith to the horizon."""
 FIXED_STATES = IONOSPHERE + 3
 
 REFERENCE_GROUP = 1
@@ -22,18 +18,3 @@ SATELLITE_KEYS = 100
 """A satellite's lasting range bias has this key plus the satellite."""
 OTHER_KEYS = 1000
 """Keys from here on belong to other sensors, and the GNSS updates leave them in place."""
-
-LEARNED = np.dtype(
-    [
-        ("code_scale", "f8"),  # this receiver's variances over the modelled ones
-        ("rate_scale", "f8"),
-        ("clock_wander_m2_s", "f8"),  # of a code clock that does not follow the Doppler
-        ("since_jump_s", "f8"),
-        ("still_s", "f8"),  # how long the vehicle has stood
-    ]
-)
-
-
-def nothing_learned() -> np.ndarray:
-    """A table of one `LEARNED` row."""
-    return np.array([(1.0, 1.0, 0.0, 0.0, 0.0)], LEARNED)

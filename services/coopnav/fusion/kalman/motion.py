@@ -13,11 +13,13 @@ from coopnav.gnss.frames import dot3
 from coopnav.kernel import Matrix, Vector, kernel
 
 _ORDERS = (POSITION, VELOCITY, ACCELERATION)
+_TURNING_MPS = 3.0  # slower than this, a vehicle may go any way
+_HEADING_LASTS_S = 20.0
 _SHORT_STEP = 1 / 32  # of the acceleration's memory: over such a step it hardly fades
 
 
 @kernel
-def predict(mean: Vector, covariance: Matrix, step_s: float, motion: Motion, clock_wander_m2_s: float) -> None:
+def predict(mean: Vector, covariance: Matrix, step_s: float, motion: Motion) -> None:
     """Move position, velocity, acceleration and the clock on by `step_s`, which must not be negative."""
     transition, noise = singer_step(step_s, motion)
     for axis in range(3):
@@ -28,15 +30,15 @@ def predict(mean: Vector, covariance: Matrix, step_s: float, motion: Motion, clo
                 _mix(mean, covariance, slot, _ORDERS[higher] + axis, transition[order, higher])
     _mix(mean, covariance, CLOCK_BIAS, CLOCK_DRIFT, step_s)
 
-    flattened = (1 - motion.vertical_share) / dot3(mean, mean)  # the geocentric vertical is near enough
+    shares = _noise_shares(mean, step_s, motion)
     for row in range(3):
         for column in range(3):
-            share = (row == column) - flattened * mean[row] * mean[column]
+            share = shares[row, column]
             for first in range(3):
                 for second in range(3):
                     covariance[_ORDERS[first] + row, _ORDERS[second] + column] += share * noise[first, second]
     drift_m2_s2 = motion.drift_m2_s3 * step_s
-    covariance[CLOCK_BIAS, CLOCK_BIAS] += (motion.clock_m2_s + clock_wander_m2_s + drift_m2_s2 * step_s / 3) * step_s
+    covariance[CLOCK_BIAS, CLOCK_BIAS] += (motion.clock_m2_s + drift_m2_s2 * step_s / 3) * step_s
     covariance[CLOCK_DRIFT, CLOCK_BIAS] += drift_m2_s2 * step_s / 2
     covariance[CLOCK_DRIFT, CLOCK_DRIFT] += drift_m2_s2
     symmetrise(covariance)
@@ -69,6 +71,22 @@ def singer_step(step_s: float, motion: Motion) -> tuple[Matrix, Matrix]:
         transition[1, 2] *= 1 + transition[2, 2]
         transition[2, 2] **= 2
     return transition, noise
+
+
+@kernel
+def _noise_shares(mean: Vector, step_s: float, motion: Motion) -> Matrix:
+    """The shape of the process noise in ECEF: 1 along the way, less across it, and least up the geocentric vertical."""
+    x, y, z = mean[0], mean[1], mean[2]
+    vx, vy, vz = mean[VELOCITY], mean[VELOCITY + 1], mean[VELOCITY + 2]
+    side = (y * vz - z * vy, z * vx - x * vz, x * vy - y * vx)
+    flattened = (1 - motion.vertical_share) / dot3(mean, mean)
+    narrowed = (1 - motion.sideways_share) * math.exp(-step_s / _HEADING_LASTS_S)
+    narrowed /= dot3(mean, mean) * (vx**2 + vy**2 + vz**2 + _TURNING_MPS**2)
+    shares = np.eye(3)
+    for row in range(3):
+        for column in range(3):
+            shares[row, column] -= flattened * mean[row] * mean[column] + narrowed * side[row] * side[column]
+    return shares
 
 
 @kernel

@@ -8,11 +8,9 @@ from coopnav.fusion.integrity import MAX_COAST_S, protection_level_m
 from coopnav.fusion.kalman.layout import (
     ACCELERATION,
     FIXED_STATES,
-    IONOSPHERE,
-    IONOSPHERE_SIGMAS_M,
     PREVIOUS,
-    nothing_learned,
 )
+from coopnav.fusion.kalman.learned import nothing_learned
 from coopnav.fusion.kalman.motion import predict
 from coopnav.fusion.kalman.tuning import Motion
 from coopnav.gnss.fix import Status
@@ -40,7 +38,7 @@ class Track:
         """A track from a first PVT and its standard deviations."""
         mean, spread = np.zeros(FIXED_STATES), np.zeros(FIXED_STATES)
         mean[:PVT_SIZE], spread[:PVT_SIZE] = pvt, sigmas
-        spread[ACCELERATION:PREVIOUS], spread[IONOSPHERE:] = motion.acceleration_mps2, IONOSPHERE_SIGMAS_M
+        spread[ACCELERATION:PREVIOUS] = motion.acceleration_mps2
         track = cls(Belief(mean, spread**2), time_ns, motion)
         _copy_pvt(track.belief.mean, track.belief.covariance)
         return track
@@ -52,8 +50,7 @@ class Track:
     def advance(self, time_ns: int) -> None:
         """Predict to a later time; an earlier one changes nothing."""
         if time_ns > self.time_ns:
-            step_s, wander_m2_s = (time_ns - self.time_ns) * 1e-9, self.learned.item()[2]
-            predict(self.belief.mean, self.belief.covariance, step_s, self.motion, wander_m2_s)
+            predict(self.belief.mean, self.belief.covariance, (time_ns - self.time_ns) * 1e-9, self.motion)
             self.time_ns = time_ns
 
     def conclude(self, signals: Table, status: Status, widening: float = 1.0) -> Estimate:

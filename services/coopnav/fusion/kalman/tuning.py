@@ -8,52 +8,60 @@ from coopnav.filters.reweighting import Tails
 class Motion(NamedTuple):
     """Acceleration that fades with time (Singer's model), and a temperature-compensated crystal."""
 
-    acceleration_mps2: float = 1.0  # a car in traffic, along each level axis
+    acceleration_mps2: float = 0.75  # a car in traffic, along its way
     acceleration_lasts_s: float = 2.0
     jolt_m2_s3: float = 0.05  # white acceleration on top: bumps, a walker's steps
-    vertical_share: float = 0.03  # of the level variances: roads are nearly flat
+    vertical_share: float = 0.03  # of those variances: roads are nearly flat
+    sideways_share: float = 1.0  # of them, across the way
     clock_m2_s: float = 0.01
-    drift_m2_s3: float = 0.02
+    drift_m2_s3: float = 0.01
 
 
 class CodeModel(NamedTuple):
-    tails: Tails = Tails(3.0, 1.0, 1.0)  # a reflection can only lengthen a range
-    lasts_s: float = 20.0  # multipath stays the same for this long at rest,
-    lasts_m: float = 20.0  # and over this distance in motion
-    unlocked_factor: float = 1.0  # on the variance of a signal whose carrier the receiver cannot hold
-    weakness_power: float = 0.0
-    scale: float = 1.0
-    second_band_factor: float = 1.0  # on its variance; 0 leaves the second band out
-    satellite_bias_factor: float = 1.0  # on the lasting variance; 0 counts it as noise and keeps no state for it
-    satellite_bias_lasts_s: float = 1800.0
-    learning_s: float = 20.0  # how quickly the noise level follows the residuals
-    least_scale: float = 0.5
-    target_z: float = 0.7
-    start_inflation: float = 4.0
-    widening: float = 2.0
-    widening_power: float = 0.0
+    tails: Tails = Tails(3.5, 1.0, 1.0)  # a reflection can only lengthen a range
+    floor_m: float = 0.3  # multipath near the antenna, at the zenith
+    clear_m: float = 0.45  # noise of an unobstructed signal
+    tenfold_db: float = 6.5  # the loss of strength that makes the variance tenfold
+    lean_sigmas: float = 1.0  # how long a range is expected to be where all are reflected
+    lasts_s: float = 18.0  # multipath stays the same for this long at rest,
+    lasts_m: float = 14.0  # and over this distance in motion
+    newcomer_share: float = 0.2  # a satellite's first range counts as this much of an independent one
+    distrust_power: float = 0.4  # see `evidence.distrust`
+    first_scale: float = 2.0  # of the variances, until it is learned
+    least_scale: float = 0.25
+    learning_s: float = 20.0
+    second_band: bool = True
+    satellite_biases: bool = True  # as states; without them the lasting errors count as noise
 
 
 class RateModel(NamedTuple):
-    tails: Tails = Tails(1.5, 1.5, 1.0)
-    speed_share: float = 0.005  # a reflection's Doppler is wrong in proportion to the speed
-    lasts_s: float = 0.5
-    grade: float = 0.04  # vertical over level speed on a road
+    tails: Tails = Tails(0.8, 0.8, 1.1)
+    floor_mps: float = 0.02
+    clear_mps: float = 0.033  # noise of an unobstructed signal
+    speed_share: float = 0.004  # a reflection's Doppler is wrong in proportion to the speed
+    tenfold_db: float = 6.8
+    lasts_s: float = 0.5  # how long a Doppler error stays the same
+    surprise_mps: float = 0.2  # added to the prediction's doubt when outliers are judged
+    distrust_power: float = 1.0
+    unchecked: float = 4.5
+    grade: float = 0.025  # vertical over level speed on a road
     grade_lasts_s: float = 5.0
+    least_scale: float = 0.3
     learning_s: float = 20.0
-    scale: float = 1.0
-    unlocked_factor: float = 1.0
 
 
 class PhaseModel(NamedTuple):
     tails: Tails = Tails(2.0, 2.0, 2.0)  # falls off fast, since a slip says nothing about the motion
     floor_m: float = 0.005
-    strong_m: float = 0.005
+    strong_m: float = 0.005  # at 45 dB-Hz
     path_share: float = 0.002  # of the distance driven, for multipath
+    surprise_mps: float = 0.05
+    distrust_power: float = 1.4
+    unchecked: float = 100.0  # four carriers always fit, so they are worth no more than Doppler
 
 
 class Tuning(NamedTuple):
-    motion: Motion = Motion()
+    motion: Motion = Motion(sideways_share=0.35)  # cars mostly go straight; `swerve` makes room when they do not
     code: CodeModel = CodeModel()
     rate: RateModel = RateModel()
     phase: PhaseModel | None = PhaseModel()
@@ -61,4 +69,4 @@ class Tuning(NamedTuple):
 
 
 ROBUST = Tuning()
-EKF = Tuning(code=CodeModel(second_band_factor=0.0, satellite_bias_factor=0.0), phase=None, detects_stops=False)
+EKF = Tuning(code=CodeModel(second_band=False, satellite_biases=False), phase=None, detects_stops=False)
