@@ -17,7 +17,7 @@ from coopnav.gnss.records import Record
 from coopnav.gnss.signals import CARRIER_HZ, GLONASS_CHANNEL_STEP_HZ, NUMBERS_PER_SYSTEM, System, parse_signal
 from coopnav.gnss.time import BEIDOU_BEHIND_GPS_NS, DAY_NS, LATEST_NS, WEEK_NS, from_unix_ns, nearest_in_period
 
-_RAW = Layout(
+RAW = Layout(
     "raw GNSS measurements",
     required=("raw", "timenanos", "fullbiasnanos", "svid", "state", "receivedsvtimenanos", "constellationtype"),
     optional=(
@@ -86,7 +86,7 @@ def read(source: Source) -> Iterator[Record]:
 def _with_header(head: bytes) -> bytes:
     """A log that was cut at its start has lost its header, which then takes the place of the first line."""
     rows = re.findall(rb"(?m)^Raw,\d.*\n", head)
-    if b"timenanos" in head.lower() or not rows:
+    if not rows or re.search(rb"(?i)time.?nanos", head):
         return head
     columns = _FIRST_COLUMNS.split(b",")
     columns += [b"CodeType" * (at == _CODE_TYPE_COLUMN) for at in range(len(columns), rows[0].count(b",") + 1)]
@@ -114,7 +114,7 @@ class _Clock:
 
 def _epochs(source: Source) -> Iterator[Record]:
     reader = _EpochReader()
-    for epochs in read_rows(source, _RAW, reader.take):
+    for epochs in read_rows(source, RAW, reader.take):
         yield from epochs
     yield from reader.finish()
 

@@ -194,7 +194,7 @@ def _inflate(blocks: Iterator[bytes], new_decompressor: Callable[[], Any]) -> It
     for packed in blocks:
         while True:
             if decompressor.eof:
-                if not (packed := packed.lstrip(b"\0")):
+                if packed[:1] not in (_GZIP[:1], _BZIP2[:1]):  # padding
                     break
                 decompressor = new_decompressor()
             if block := decompressor.decompress(packed, BLOCK_BYTES):

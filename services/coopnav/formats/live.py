@@ -36,6 +36,8 @@ def read_live(
             raise CoopnavError(f"{name}: {describe_unknown(head)} On a serial port, check the baud rate.")
         head += block
         known = recognise(head)
+    if known.holds is Content.UWB:
+        raise CoopnavError(f"{name}: this is {known.title}. Give it with --uwb.")
     source = Source(name, chain([head], remaining), diagnostics, Content.ALL, date_ns, live=True)
     yield from _chosen(source, known.read(source), Coverage(navigation), surveyed)
 

@@ -15,7 +15,7 @@ def nmea_text(fixes: Iterable[Fix]) -> Iterator[str]:
 
 
 def sentences_of(fix: Fix) -> str:
-    """RMC, GGA and GST."""
+    """GGA, RMC and GST."""
     from pynmeagps import calc_checksum
 
     utc, coasted = fix.utc, fix.status is Status.COASTED
@@ -26,8 +26,8 @@ def sentences_of(fix: Fix) -> str:
     motion = _fields(speed_mps / _KNOT_MPS, course_deg if speed_mps > _SLOWEST_WITH_COURSE_MPS else math.nan)
     errors = _fields(*_error_ellipse(fix), fix.sigma_north_m, fix.sigma_east_m, fix.sigma_up_m)
     bodies = (
-        f"GNRMC,{clock},A,{place},{motion},{day},,,{'E' if coasted else 'A'}",
         f"GNGGA,{clock},{place},{6 if coasted else 1},{min(fix.satellites, 99):02d},{_fields(fix.hdop)},,M,,M,,",
+        f"GNRMC,{clock},A,{place},{motion},{day},,,{'E' if coasted else 'A'}",
         f"GNGST,{clock},,{errors}",
     )
     return "".join(f"${body}*{calc_checksum(body)}\r\n" for body in bodies)

@@ -14,7 +14,7 @@ from coopnav.formats.rtklib_pos import pos_text
 from coopnav.gnss.fix import Fix
 
 _Writer = Callable[[Iterable[Fix], Sequence[str]], Iterator[str]]
-_WRITERS: dict[str, _Writer] = {
+WRITERS: dict[str, _Writer] = {
     ".csv": csv_text,
     ".geojson": geojson_text,
     ".gpx": lambda fixes, _: gpx_text(fixes),
@@ -31,6 +31,7 @@ def write_fixes(fixes: Iterable[Fix], path: Path | None, extra_columns: Sequence
     If `fixes` fails before its first, an existing file is left as it was. If it fails later, the file is
     finished properly with those that came.
     """
+    path = None if str(path) == "-" else path
     writer = _writer_for(path)
     remaining = iter(fixes)
     first = list(islice(remaining, 1))
@@ -56,9 +57,9 @@ def write_fixes(fixes: Iterable[Fix], path: Path | None, extra_columns: Sequence
 
 def _writer_for(path: Path | None) -> _Writer:
     extension = path.suffix.lower() if path else ""
-    writer = _WRITERS.get(_SAME_AS.get(extension, extension))
+    writer = WRITERS.get(_SAME_AS.get(extension, extension))
     if writer is None:
-        raise CoopnavError(f"{path}: no output format has the extension {extension}. Use {', '.join(_WRITERS)}.")
+        raise CoopnavError(f"{path}: no output format has the extension {extension}. Use {', '.join(WRITERS)}.")
     if path and not path.parent.is_dir():
         raise CoopnavError(f"{path}: the folder {path.parent} does not exist. Create it first.")
     return writer

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
+from coopnav.formats import android
 from coopnav.formats.fixes_csv import POSITIONS
 from coopnav.formats.inputs import OFFICE_DOCUMENT
 from coopnav.formats.source import Content, Source
-from coopnav.formats.table import has_header
+from coopnav.formats.table import has_header, missing_columns
 from coopnav.formats.text import line_blocks
+from coopnav.formats.uwb.recognition import recognise_uwb
 from coopnav.gnss.records import Record
 
 HEAD_BYTES = 1 << 16
@@ -30,7 +32,7 @@ class Format:
 _RINEX_VERSION = re.compile(
     rb"^ {0,20}(\d[.,]?\d{0,3})[ \t]{1,30}([A-Z]).{0,60}RINEX VERSION / TYPE", re.MULTILINE | re.IGNORECASE
 )
-_ANDROID = re.compile(rb"(?im)^\W{0,9}(Raw|MessageType)\W.{0,99}TimeNanos|^Raw,\d+,-?\d+,[^,]*,[^,]*,-\d{18,19},")
+_ANDROID = re.compile(rb"(?im)^\W{0,9}Raw[,;\t].{0,99}TimeNanos|^Raw,\d+,-?\d+,[^,]*,[^,]*,-\d{18,19},")
 _RTKLIB_POS = re.compile(rb"(?m)^ *%\s*(GPST|UTC|JST)[\s,;]+(latitude\(d|x-ecef|e-baseline)")
 _MESSAGES_OF_A_STREAM = 5
 _OTHER_KINDS = (
@@ -40,20 +42,23 @@ _OTHER_KINDS = (
     (rb"\Aversion https://git-lfs", "is a Git LFS pointer; `git lfs pull` fetches the data"),
     (rb"\A#[a-d][PV]\d{4}", "holds precise orbits (SP3), where broadcast ephemerides are needed"),
     (rb"RINEX VERSION / TYPE", "is RINEX of another kind than observations or navigation"),
+    (rb'(?s)"core:datatype"|<metadata\b.*<lane', "describes radio samples, which `coopnav receive` takes"),
     (rb"\A(%PDF|\x89PNG|\xff\xd8\xff)", "is a document or a picture"),
     (rb"(?s)\A(\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar)", "is an archive that must be unpacked first"),
 )
-_KNOWN = "RINEX, UBX, RTCM 3, SBF, an Android GnssLogger text, NMEA, an RTKLIB .pos file or a CSV of positions"
+_KNOWN = "RINEX, UBX, RTCM 3, SBF, an Android GnssLogger text, NMEA, RTKLIB .pos, a CSV of positions or UWB ranges"
 
 
 def recognise(head: bytes) -> Format | None:
     text = b"".join(line_blocks([head]))
     if version := _RINEX_VERSION.search(text) if b"RINEX VERSION" in text.upper() else None:
         return _rinex(version[1].decode(), version[2].upper(), compact=b"CRINEX VERS" in text[: version.start()])
-    if _ANDROID.search(text):
+    if _ANDROID.search(text) or (b"nanos" in text.lower() and has_header(head, android.RAW)):
         return Format("Android GnssLogger text", Content.OBSERVATIONS | Content.POSITIONS, "android", raw=True)
     if _RTKLIB_POS.search(text):
         return Format("RTKLIB solution", Content.POSITIONS, "rtklib_pos", sortable=True)  # a backward run is reversed
+    if kind := recognise_uwb(head):
+        return Format(kind.title, Content.UWB, kind.module)
     if has_header(head, POSITIONS):
         return Format("CSV of positions", Content.POSITIONS, "fixes_csv", sortable=True)
     if protocols := _protocols(head):
@@ -68,6 +73,8 @@ def describe_unknown(head: bytes) -> str:
     for pattern, description in _OTHER_KINDS:
         if re.search(pattern, head):
             return f"this file {description}. Give {_KNOWN}."
+    if "lat_deg" not in (missing := missing_columns(head, POSITIONS)):
+        return f"a table of positions needs the columns {', '.join(missing)}. Heights must be ellipsoidal."
     return f"the format of this file is not recognised. Give {_KNOWN}."
 
 

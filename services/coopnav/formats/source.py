@@ -24,7 +24,8 @@ class Content(Flag):
     OBSERVATIONS = auto()  # epochs, and the surveyed position of their antenna
     NAVIGATION = auto()
     POSITIONS = auto()
-    ALL = OBSERVATIONS | NAVIGATION | POSITIONS
+    UWB = auto()  # ranges or anchors
+    ALL = OBSERVATIONS | NAVIGATION | POSITIONS  # that a GNSS receiver gives
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,6 +10,8 @@ from coopnav.formats.inputs import MAX_BYTES
 from coopnav.formats.logs import Log, find_logs, informed_by, names_of
 from coopnav.formats.source import Content
 from coopnav.formats.timeline import in_time_order
+from coopnav.formats.uwb.settings import NO_UWB, UwbInput
+from coopnav.formats.uwb.stream import with_uwb
 from coopnav.gnss.ephemeris import NavigationRecord
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.positions import Place, SurveyedPosition
@@ -19,14 +21,28 @@ _EPOCHS_SEARCHED_FOR_STATION = 1000  # stations repeat their position at least o
 
 
 def read_records(
-    paths: Sequence[Path], diagnostics: Diagnostics, *, date_ns: int | None = None, max_bytes: int = MAX_BYTES
+    paths: Sequence[Path],
+    diagnostics: Diagnostics,
+    *,
+    date_ns: int | None = None,
+    max_bytes: int = MAX_BYTES,
+    uwb: UwbInput = NO_UWB,
 ) -> Iterator[Record]:
     """One receiver's epochs in time order, each navigation record just before the first epoch that needs it.
 
     Inputs without raw observations give their positions instead. `date_ns` is about when the logs were made, for
     those that do not say, and `max_bytes` limits their decompressed size.
+    UWB anchors come first, and ranges in their place.
     """
-    logs = find_logs(paths, diagnostics, date_ns, max_bytes)
+    logs = find_logs(paths, diagnostics, date_ns, max_bytes) if paths or not uwb.ranges else []
+    ranging = [log.input for log in logs if log.format.holds is Content.UWB]
+    logs = [log for log in logs if log.format.holds is not Content.UWB]
+    yield from with_uwb(
+        _receiver_records(logs, diagnostics) if logs else iter(()), ranging, uwb, diagnostics, max_bytes
+    )
+
+
+def _receiver_records(logs: list[Log], diagnostics: Diagnostics) -> Iterator[Record]:
     navigation, holders = _navigation_in(logs, diagnostics)
     logs = informed_by(navigation, logs)
     epochs = _epochs_in(logs, diagnostics)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from coopnav.gnss.time import parse_utc
 
@@ -49,7 +50,7 @@ class Spelling:
         """The cell as Python writes a number. Raises ValueError or AmbiguousError."""
         if self.decimal_mark != "," and _NUMBER.fullmatch(cell):
             return cell
-        text = cell[:_MAX_CELL_LENGTH].translate(_PLAIN)
+        text = normalize("NFKC", cell[:_MAX_CELL_LENGTH]).translate(_PLAIN)
         last = max(".,", key=text.rfind)
         if _GROUPED[last].fullmatch(text):
             if text.count(last) > 1 or self.decimal_mark not in (last, None, ""):

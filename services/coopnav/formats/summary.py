@@ -12,7 +12,10 @@ from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.coverage import SYSTEM_TITLES, Coverage, describe_lack
 from coopnav.formats.inputs import MAX_BYTES
 from coopnav.formats.logs import Log, find_logs, informed_by, names_of
+from coopnav.formats.recording import open_recording
+from coopnav.formats.sampling import Recording
 from coopnav.formats.source import Content
+from coopnav.formats.uwb.summary import describe as describe_uwb
 from coopnav.gnss.ephemeris import Klobuchar, NavigationRecord
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.positions import Place, PositionSample, SurveyedPosition
@@ -109,19 +112,47 @@ def summarise(
     paths: Sequence[Path], diagnostics: Diagnostics, date_ns: int | None = None
 ) -> Iterator[tuple[str, Lines]]:
     """Each file's name, with labelled lines about it. The ephemerides of all the files count for each."""
-    logs = find_logs(paths, diagnostics, date_ns, MAX_BYTES)
+    recordings = {path: recording for path in paths if (recording := _described_recording(path))}
+    for path, recording in recordings.items():
+        yield str(path), _recording_lines(recording)
+    if others := [path for path in paths if path not in recordings]:
+        yield from _summarise_logs(find_logs(others, diagnostics, date_ns, MAX_BYTES), diagnostics)
+
+
+def _described_recording(path: Path) -> Recording | None:
+    """Radio samples can be told only by the metadata that the file is or has beside it."""
+    try:
+        return open_recording(path) if path.is_file() else None
+    except CoopnavError:
+        return None
+
+
+def _recording_lines(recording: Recording) -> Lines:
+    sampling, start = recording.sampling, format_utc(recording.time_ns) if recording.time_ns else "an unknown time"
+    return [
+        ("format", f"radio samples, {sampling.layout.name}"),
+        ("span", f"{recording.duration_s or 0:.3f} s from {start}"),
+        ("samples", f"at {sampling.rate_hz / 1e6:g} MHz, with L1 at {sampling.if_hz / 1e6:g} MHz"),
+        ("for a fix", "`coopnav receive` needs about 40 s of them; with --nav, `coopnav snapshot` needs milliseconds"),
+    ]
+
+
+def _summarise_logs(logs: list[Log], diagnostics: Diagnostics) -> Iterator[tuple[str, Lines]]:
     own = [[r for r in log.read(Content.NAVIGATION, diagnostics) if isinstance(r, NavigationRecord)] for log in logs]
     navigation = [record for records in own for record in records]
     holders = names_of([log for log, records in zip(logs, own, strict=True) if records])
     alone = not any(log.format.raw for log in logs)
     for log, records in zip(informed_by(navigation, logs), own, strict=True):
+        lines = [("format", ", in ".join([log.format.title, *reversed(log.input.wrappings)]))]
+        if log.format.holds is Content.UWB:
+            yield log.name, lines + describe_uwb(log.read(Content.UWB, diagnostics))
+            continue
         observations, positions = _Observations(navigation), _positions_in(log, diagnostics)
         for record in log.read(Content.OBSERVATIONS, diagnostics):
             if isinstance(record, Epoch):
                 observations.add(record)
             elif isinstance(record, SurveyedPosition):
                 observations.station = observations.station or record.place
-        lines = [("format", ", in ".join([log.format.title, *reversed(log.input.wrappings)]))]
         if observations.timing.count:
             lines += observations.lines() + [("own fixes", str(positions.count))] * bool(positions.count)
             verdict = _verdict(observations, navigation, holders)

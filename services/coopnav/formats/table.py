@@ -10,8 +10,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import lru_cache
 from itertools import chain, islice
 from typing import TypeVar
+from unicodedata import normalize
 
 from coopnav.errors import CoopnavError
 from coopnav.formats.source import Source
@@ -25,7 +27,7 @@ MAX_HEIGHT_M = 100_000
 
 _TIMES = (("gps_week", "gps_tow_s"), ("utc",), ("unix_s",))
 _ALIASES = {
-    "gps_week": ("week", "gpsweek"),
+    "gps_week": ("week",),
     "gps_tow_s": ("gps_tow", "tow", "tow_s"),
     "utc": ("utc_time", "time_utc"),
     "unix_s": ("unix_time", "unix_time_s"),
@@ -33,6 +35,7 @@ _ALIASES = {
     "lon_deg": ("lon", "longitude", "longitude_deg"),
     "height_m": ("height", "ellipsoidal_height", "ellipsoidal_height_m"),  # an "altitude" may be above sea level
 }
+_UNITS = {"m": "m", "s": "s", "deg": "°"}  # by the end of a column's name; a cell may repeat its unit
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_LINES = 100
 _SAMPLED_ROWS = 200
@@ -56,10 +59,11 @@ class Layout:
 
     def locate(self, cells: list[str]) -> dict[str, list[int]]:
         """Where a header has each known column. A column's own name goes before its aliases."""
-        names = [re.sub(r"[\W_]+", "_", cell.casefold()).strip("_") for cell in cells]
+        names = [_letters(cell) for cell in cells]
         found = {}
         for column in chain(self.required, self.optional, *(_TIMES if self.timed else ())):
-            spellings = (column,) if column in names else self.aliases.get(column, ()) + _ALIASES.get(column, ())
+            aliases = self.aliases.get(column, ()) + _ALIASES.get(column, ())
+            spellings = set(map(_letters, (column,) if _letters(column) in names else aliases))
             if places := [at for at, name in enumerate(names) if name in spellings]:
                 found[column] = places
         return found
@@ -139,14 +143,21 @@ class Row:
 
     def _digits(self, column: str) -> str:
         try:
-            return self._spelling.number(self.text(column))
+            return self._spelling.number(
+                self.text(column).removesuffix(_UNITS.get(column.rpartition("_")[2], "")).rstrip()
+            )
         except ValueError as error:
             raise ValueError(f"{column}: {error}") from None
 
 
+def missing_columns(head: bytes, layout: Layout) -> list[str]:
+    """What the line most like the layout's header lacks, in the first bytes of a file."""
+    return _find_header(numbered_lines([head]), layout).missing
+
+
 def has_header(head: bytes, layout: Layout) -> bool:
     """Whether the first bytes of a file hold the layout's header."""
-    return not _find_header(numbered_lines([head]), layout).missing
+    return not missing_columns(head, layout)
 
 
 def read_rows(source: Source, layout: Layout, convert: Callable[[Row], Value | None]) -> Iterator[Value]:
@@ -157,7 +168,7 @@ def read_rows(source: Source, layout: Layout, convert: Callable[[Row], Value | N
     rows = _rows_under(header, lines)
     if layout.tag:
         at = columns[layout.required[0]]
-        rows = (row for row in rows if "".join(row[1][at : at + 1]).strip().lower() == layout.tag)
+        rows = (row for row in rows if layout.tag in "".join(row[1][at : at + 1]).lower())
     sample = list(islice(rows, 1 if source.live else _SAMPLED_ROWS))
     cells = (row[at] for _, row, _ in sample for at in columns.values() if at < len(row))
     spelling = Spelling.of(cells, header.delimiter)
@@ -196,7 +207,7 @@ def _find_header(lines: Iterator[tuple[int, str]], layout: Layout) -> _Header:
     """The first line that has every column, or else the one that comes nearest."""
     nearest = _Header(1, ",", [], {}, layout.missing(()))
     for number, line in islice(lines, _MAX_TITLE_LINES):
-        for delimiter in _DELIMITERS:
+        for delimiter in filter(line.__contains__, _DELIMITERS):
             cells = _split(line.lstrip("#%"), delimiter)
             found = layout.locate(cells)
             header = _Header(number, delimiter, cells, found, layout.missing(found))
@@ -226,6 +237,12 @@ def _rows_under(header: _Header, lines: Iterator[tuple[int, str]]) -> Iterator[t
         comment = line.startswith("#") and len(cells) != len(header.cells)
         if "".join(cells).strip() and cells != header.cells and not comment:
             yield number, cells, line.endswith("\n")
+
+
+@lru_cache(maxsize=1024)
+def _letters(heading: str) -> str:
+    """The same for "Lat (deg)", "LatDeg" and "lat_deg"."""
+    return re.sub(r"[\W_]+", "", normalize("NFKC", heading).casefold())
 
 
 def _split(line: str, delimiter: str) -> list[str]:

@@ -11,6 +11,7 @@ _MARKS = (
     *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
     *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
 )
+_NO_BREAK_SPACE = "\xa0".encode()
 _DOS_END_OF_FILE = b"\x1a"
 
 
@@ -28,7 +29,7 @@ def line_blocks(blocks: Iterable[bytes]) -> Iterator[bytes]:
             block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if end := block.rfind(b"\n") + 1:
             whole, rest = rest + block[:end], block[end:]
-            yield whole if whole.isascii() else whole.replace(codecs.BOM_UTF8, b"")
+            yield whole if whole.isascii() else whole.replace(codecs.BOM_UTF8, b"").replace(_NO_BREAK_SPACE, b" ")
         else:
             rest = (rest + block)[:MAX_LINE_BYTES]
     if rest := rest.removeprefix(codecs.BOM_UTF8).rstrip(_DOS_END_OF_FILE + b"\0"):

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from coopnav.errors import CoopnavError
 from coopnav.formats.devices import rtcm_orbits
 from coopnav.formats.devices.rtcm_msm import MsmHeader, add_signals
 from coopnav.formats.devices.rtcm_orbits import GLONASS_MESSAGE, KEPLER_MESSAGES
@@ -107,11 +108,11 @@ class RtcmDecoder:
 
     def _settle_date(self, held: list[bytes]) -> None:
         source, first = self._source, self._first
-        stated_ns = self._stated_time_ns(held)
+        stated = self._stated_starts_ns(held)
         choices = (
             (source.date_ns, ""),
             (now_ns() if self._keeps_the_clock() else None, "this computer's clock"),
-            (stated_ns, "its own date and ephemeris messages"),
+            (stated[0] if stated else None, "its own date and ephemeris messages"),
             (self.hint_ns, "the other inputs"),
             (now_ns(), "today's date"),
         )
@@ -126,25 +127,30 @@ class RtcmDecoder:
                 f"{source.name}: RTCM carries no week. Assumed that it starts on {day}, going by {origin}; "
                 "--date overrides that."
             )
-        elif stated_ns is not None and abs(stated_ns - self._near_ns) > WEEK_NS // 2:
-            source.diagnostics.warn(
+        elif not origin and stated and self._near_ns not in stated:
+            raise CoopnavError(
                 f"{source.name}: --date makes it start on {day}, but its own messages say "
-                f"{to_calendar(stated_ns):%Y-%m-%d}. Check the date, or leave it out."
+                f"{to_calendar(stated[0]):%Y-%m-%d}. Correct the date, or leave it out."
             )
 
-    def _stated_time_ns(self, held: list[bytes]) -> int | None:
+    def _stated_starts_ns(self, held: list[bytes]) -> list[int]:
+        """When the stream's own messages say that it starts, the most credible first."""
         votes: Counter[int] = Counter()
+        start_near = self._first.time_ns if self._first else int
         for frame in dict.fromkeys(held):
             number = message_number(frame)
             with suppress(ValueError):
                 if number == _DATE_MESSAGE and (message := _parse(frame)).DF051 > _GPS_EPOCH_MJD:
-                    return int((message.DF051 - _GPS_EPOCH_MJD) * DAY_NS + message.DF052 * SECOND_NS)
+                    votes[start_near((message.DF051 - _GPS_EPOCH_MJD) * DAY_NS + message.DF052 * SECOND_NS)] += len(
+                        held
+                    )
                 if number in KEPLER_MESSAGES:
                     toe_ns = rtcm_orbits.stated_toe_ns(_parse(frame), self._source.era_ns)
+                    votes.setdefault(start_near(toe_ns), 0)
                     if self._first and rtcm_orbits.is_near_week_end(toe_ns):
                         toe_ns += WEEK_NS // 2 - toe_ns % WEEK_NS  # the week of sending, in all likelihood
-                    votes[self._first.time_ns(toe_ns) if self._first else toe_ns] += 1
-        return votes.most_common(1)[0][0] if votes else None
+                    votes[start_near(toe_ns)] += 1
+        return [start_ns for start_ns, _ in votes.most_common()]
 
     def _decode(self, number: int, header: MsmHeader | None, frame: bytes) -> Iterator[Record]:
         wanted = self._source.wanted

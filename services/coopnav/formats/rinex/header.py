@@ -1,6 +1,7 @@
 """The header of a RINEX file, and what it says about the columns of the observations."""
 
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import chain
@@ -37,24 +38,63 @@ class Header:
         return self.lines[-1][0]
 
 
-def read_header(source: Source) -> tuple[Header, Iterator[bytes]]:
-    """The header, and the blocks of lines that follow it."""
-    blocks = line_blocks(source.blocks)
-    lines: list[tuple[int, str]] = []
-    for block in blocks:
-        start = 0
-        while start < len(block) and len(lines) < _MAX_HEADER_LINES:
-            end = block.find(b"\n", start) + 1 or len(block)
-            lines.append((len(lines) + 1, decode_line(block[start:end]).rstrip()))
-            start = end
-            if lines[-1][1].upper().endswith("END OF HEADER"):
-                return _identified(source.name, lines), chain([block[start:]], blocks)
-        if len(lines) == _MAX_HEADER_LINES:
-            break
-    raise CoopnavError(
-        f"{source.name}, line {len(lines)}: the RINEX header has no END OF HEADER, so the file is truncated or "
-        "damaged. Fetch or convert it again."
-    )
+def sections(source: Source, observations: bool) -> Iterator[tuple[Header, Iterator[bytes]]]:
+    """Each header with the blocks of lines under it: files may have been joined end to end.
+
+    Only sections of observations are given, or only the others.
+    """
+    text = _Text(line_blocks(source.blocks))
+    while True:
+        header = text.header(source.name)
+        body = text.body()
+        if (header.kind == "O") == observations:
+            yield header, body
+        else:
+            source.diagnostics.warn(
+                f"{source.name}, line {header.lines[0][0]}: a RINEX file of another kind is joined on here, and is "
+                "left out. Give it as a file of its own."
+            )
+        deque(body, maxlen=0)
+        if not text.pending:
+            return
+
+
+class _Text:
+    def __init__(self, blocks: Iterator[bytes]) -> None:
+        self.pending = b""
+        self._blocks, self._lines_read = blocks, 0
+
+    def header(self, name: str) -> Header:
+        lines: list[tuple[int, str]] = []
+        for block in chain([self.pending], self._blocks):
+            start = 0
+            while start < len(block) and len(lines) < _MAX_HEADER_LINES:
+                end = block.find(b"\n", start) + 1 or len(block)
+                self._lines_read += 1
+                lines.append((self._lines_read, decode_line(block[start:end]).rstrip()))
+                start = end
+                if lines[-1][1].upper().endswith("END OF HEADER"):
+                    self.pending = block[start:]
+                    return _identified(name, lines)
+            if len(lines) == _MAX_HEADER_LINES:
+                break
+        raise CoopnavError(
+            f"{name}, line {self._lines_read}: the RINEX header has no END OF HEADER, so the file is truncated or "
+            "damaged. Fetch or convert it again."
+        )
+
+    def body(self) -> Iterator[bytes]:
+        first, self.pending = self.pending, b""
+        for block in chain([first], self._blocks):
+            # The label's slash is found much faster than the label, and data has none.
+            label = block.find(_VERSION_LABEL.encode()) if b"/" in block else -1
+            start = block.rfind(b"\n", 0, max(label, 0)) + 1
+            if label - start >= LABEL_COLUMN:
+                block, self.pending = block[:start], block[start:]
+            self._lines_read += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+            yield block
+            if self.pending:
+                return
 
 
 def label_of(line: str) -> str:

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator
 from functools import cache
 
-from coopnav.formats.rinex.header import Header, label_of, read_header
+from coopnav.formats.rinex.header import Header, label_of, sections
 from coopnav.formats.source import Source
 from coopnav.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, Message, NavigationRecord
 from coopnav.gnss.messages.accuracy import cnav_accuracy_m
@@ -25,7 +25,11 @@ _UNKNOWN = 0.9e9  # RINEX writes .999999999999E+09
 
 
 def read(source: Source) -> Iterator[NavigationRecord]:
-    header, blocks = read_header(source)
+    for header, blocks in sections(source, observations=False):
+        yield from _read_section(source, header, blocks)
+
+
+def _read_section(source: Source, header: Header, blocks: Iterator[bytes]) -> Iterator[NavigationRecord]:
     times_ns = []
     for number, lines, last in _records(header, blocks):
         try:

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from coopnav.formats.rinex import scan
-from coopnav.formats.rinex.header import ObservationLayout, read_header
+from coopnav.formats.rinex.header import ObservationLayout, sections
 from coopnav.formats.source import Source
 from coopnav.formats.text import decode_line
 from coopnav.gnss.epoch import OBSERVATION, Epoch
@@ -17,10 +17,10 @@ _LINE_FEED = ord("\n")
 
 
 def read(source: Source) -> Iterator[Epoch]:
-    header, blocks = read_header(source)
-    reader = _BodyReader(source, ObservationLayout.of(header, source.name), header.last_line + 1)
-    for block in chain(blocks, [None]):
-        yield from reader.feed(block)
+    for header, blocks in sections(source, observations=True):
+        reader = _BodyReader(source, ObservationLayout.of(header, source.name), header.last_line + 1)
+        for block in chain(blocks, [None]):
+            yield from reader.feed(block)
 
 
 class _BodyReader:

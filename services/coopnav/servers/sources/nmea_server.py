@@ -8,6 +8,7 @@ from coopnav.formats.nmea_sentences import sentences_of
 from coopnav.gnss.fix import Fix
 
 MAX_CLIENTS = 32
+_BACKLOG_BYTES = 1 << 17  # some minutes of fixes
 _DISCARDED_BYTES = 1 << 16
 
 
@@ -47,6 +48,7 @@ class NmeaServer:
                 client, _address = self._listener.accept()
                 if len(self._clients) < MAX_CLIENTS:
                     client.setblocking(False)
+                    client.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BACKLOG_BYTES)
                     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     self._clients.append(client)
                 else:
