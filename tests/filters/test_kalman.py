@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from coopnav.filters.algebra import invert_in_place
-from coopnav.filters.kalman import FIXED, Belief, update
+from coopnav.filters.kalman import FIXED, Belief, update, update_few
 from coopnav.filters.least_squares import chi_square_limit, studentised
 from coopnav.filters.reweighting import Tails, reweigh
 
@@ -28,6 +28,18 @@ def test_one_by_one_updates_equal_the_textbook_gain(seed):
     update(belief.mean, belief.covariance, slots, terms, innovations, variances)
     assert belief.mean == pytest.approx(mean)
     assert belief.covariance == pytest.approx(covariance)
+
+
+@pytest.mark.parametrize("rank", [1, 3, 4])
+def test_measurements_of_a_few_states_can_be_merged_first(rank):
+    rng = np.random.default_rng(rank)
+    merged, plain = random_belief(np.random.default_rng(0), 9), random_belief(np.random.default_rng(0), 9)
+    slots, design = np.array([7, 1, 2, 5]), rng.normal(size=(30, rank)) @ rng.normal(size=(rank, 4))
+    innovations, variances = rng.normal(size=30), rng.uniform(-0.5, 2, 30)
+    update_few(merged.mean, merged.covariance, slots, design, innovations, variances)
+    update(plain.mean, plain.covariance, np.tile(slots, (30, 1)), design, innovations, variances)
+    assert merged.mean == pytest.approx(plain.mean)
+    assert merged.covariance == pytest.approx(plain.covariance)
 
 
 def test_states_that_stay_keep_their_moments_when_others_come_and_go():

@@ -1,5 +1,6 @@
 """The `coopnav` command. A subcommand's module is imported only when needed, and imports its numerics when run."""
 
+import gc
 import os
 import sys
 from importlib import import_module, metadata, util
@@ -12,10 +13,11 @@ from coopnav.errors import CoopnavError
 
 COMMANDS = (
     *("demo", "solve", "inspect", "report", "label"),
-    *("acquire", "receive", "snapshot", "posterior"),
+    *("acquire", "receive", "snapshot", "posterior", "stream"),
     *("simulate", "cem", "up", "serve", "agent", "token"),
 )
 _EXIT_INTERRUPTED = 130
+_YOUNG_OBJECTS = 50_000
 
 
 class LazyCommands(TyperGroup):
@@ -56,6 +58,9 @@ def main() -> None:
     """Run a command, and turn any failure into one plain message. COOPNAV_DEBUG=1 keeps the traceback."""
     # The matrices here are tiny: BLAS threads would only spin, and take time to start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes a million objects that live for good. Collecting less often, and not at all on
+    # the way out, saves a third of a second.
+    gc.set_threshold(_YOUNG_OBJECTS)
     try:
         app(prog_name="coopnav")
     except KeyboardInterrupt:
@@ -64,6 +69,8 @@ def main() -> None:
         if os.environ.get("COOPNAV_DEBUG"):
             raise
         sys.exit(f"coopnav: {describe(error)}")
+    finally:
+        gc.freeze()
 
 
 def describe(error: Exception) -> str:

@@ -14,6 +14,8 @@ Slots = NDArray[np.int64]
 FIXED = -1
 """The key of a state whose place is known beforehand. Such states come first."""
 
+_NO_WEIGHT = 1e-12  # what rounding leaves of a direction that no measurement sees
+
 
 class Belief:
     """A mean and a covariance. States that come and go are found by their keys."""
@@ -121,6 +123,39 @@ def update(
             _add_scaled(covariance[index], spread, -spread[index])
     _add_scaled(mean, correction, 1.0)
     symmetrise(covariance)
+
+
+@kernel
+def update_few(
+    mean: Vector, covariance: Matrix, slots: Slots, design: Matrix, innovations: Vector, variances: Vector
+) -> None:
+    """As `update`, for many measurements of the same few `slots`.
+
+    They are first rotated into as many as there are slots (Gentleman's Givens rotations, without roots).
+    """
+    size = len(slots)
+    triangle, targets, weights, row = np.eye(size), np.zeros(size), np.zeros(size), np.empty(size)
+    for at in range(len(innovations)):
+        weight, target = 1 / variances[at] if variances[at] > 0 else 0.0, innovations[at]
+        for column in range(size):
+            row[column] = design[at, column]
+        for pivot in range(size):
+            lead = row[pivot]
+            if weight * lead * lead > 0:
+                total = weights[pivot] + weight * lead * lead
+                kept, added = weights[pivot] / total, weight * lead / total
+                weights[pivot], weight = total, weight * kept
+                for column in range(pivot + 1, size):
+                    value = row[column]
+                    row[column] -= lead * triangle[pivot, column]
+                    triangle[pivot, column] = kept * triangle[pivot, column] + added * value
+                target, targets[pivot] = target - lead * targets[pivot], kept * targets[pivot] + added * target
+    every = np.empty((size, size), np.int64)
+    for pivot in range(size):
+        weights[pivot] = 1 / weights[pivot] if weights[pivot] > _NO_WEIGHT else 0.0
+        for column in range(size):
+            every[pivot, column] = slots[column]
+    update(mean, covariance, every, triangle, targets, weights)
 
 
 @kernel

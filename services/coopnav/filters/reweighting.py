@@ -54,8 +54,12 @@ def reweigh(
         if not cholesky_in_place(normal):
             break
         solve_in_place(normal, shift)
+        worst = 0.0
         for at in range(count):
             residuals[at] = innovations[at] - dot(design[at], shift)
+            worst = max(worst, residuals[at] ** 2)
+        for at in range(count):  # a wider tolerance would change no weight, and only take more rounds
+            slack[at] = min(slack[at], worst)
         settled += narrow
         if settled == _SETTLING_ROUNDS:
             break
@@ -67,7 +71,8 @@ def reweigh(
 @kernel
 def tail_weight(residual: float, variance: float, tails: Tails) -> float:
     width = tails.long_width if residual > 0 else tails.short_width
-    return (1 + residual**2 / (variance * width**2)) ** -tails.power
+    cauchy = variance * width**2 / (variance * width**2 + residual**2)
+    return cauchy if tails.power == 1 else cauchy * cauchy if tails.power == 2 else cauchy**tails.power
 
 
 @kernel

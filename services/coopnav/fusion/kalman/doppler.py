@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coopnav.filters.kalman import marginal, update
+from coopnav.filters.kalman import marginal, update_few
 from coopnav.fusion.estimate import CLOCK_DRIFT, VELOCITY
 from coopnav.fusion.kalman.clock import follow_drift
 from coopnav.fusion.kalman.evidence import TYPICAL_SIGMAS, distrust, final_variance, relearned_scale, repetition
@@ -42,15 +42,13 @@ def update_doppler(
         distrust(weights[:rates], model.distrust_power, model.unchecked),
         repetition(step_s / model.lasts_s),
     )
-    slots, trusted = np.empty((rates + 1, 4), np.int64), np.empty(rates + 1)
+    trusted = np.empty(rates + 1)
     for at in range(rates + 1):
         trusted[at] = weights[at] / (variances[at] * doubt)
         variances[at] = final_variance(variances[at] * (doubt * repeated if at < rates else 1.0), weights[at])
-        for term in range(4):
-            slots[at, term] = _SLOTS[term]
     checked = rates > 4 and step_s < np.inf
     swerve_mps = allow_swerve(covariance, predicted, design, innovations, trusted, step_s) if checked else 0.0
-    update(mean, covariance, slots, design, innovations, variances)
+    update_few(mean, covariance, _SLOTS, design, innovations, variances)
     return swerve_mps
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from coopnav.filters.kalman import Slots, reset, update
+from coopnav.filters.kalman import Slots, reset, update_few
 from coopnav.fusion.estimate import CLOCK_BIAS
 from coopnav.fusion.kalman.evidence import common_jump, distrust, final_variance
 from coopnav.fusion.kalman.layout import PHASE_CLOCK, PREVIOUS
@@ -33,6 +33,7 @@ CARRIER = np.dtype(
 """What is remembered of a measurement until the next epoch."""
 
 _NOW = np.array([0, 1, 2, CLOCK_BIAS])
+_SLOTS = np.array([*_NOW, *(PREVIOUS + _NOW), PHASE_CLOCK])
 _DRIFT_MPS = 0.002  # of the satellite's clock and of the atmosphere
 _SAME_CLOCK_M2 = 1e-6
 _OTHER_CLOCK_M2 = 100.0
@@ -73,7 +74,7 @@ def update_phase(
     `jumped` says that the code's clock has just jumped, which the carrier's may or may not have done.
     `swerve_mps` is the change of velocity that the motion model did not foresee.
     """
-    design, slots = np.ones((len(rows), 9)), np.empty((len(rows), 9), np.int64)
+    design = np.ones((len(rows), len(_SLOTS)))
     geometry, innovations, variances = np.ones((len(rows), 4)), np.empty(len(rows)), np.empty(len(rows))
     previous = mean[PREVIOUS:]
     shared_m2 = model.floor_m**2 + (_DRIFT_MPS * step_s) ** 2 + (model.path_share * distance_m(mean, previous)) ** 2
@@ -90,9 +91,6 @@ def update_phase(
         for axis in range(3):
             design[count, axis] = geometry[count, axis] = -design[count, axis]
         design[count, 7] = -1.0
-        for term in range(4):
-            slots[count, term], slots[count, 4 + term] = _NOW[term], PREVIOUS + _NOW[term]
-        slots[count, 8] = PHASE_CLOCK
         count += 1
     if count < _FEWEST_CARRIERS:
         return
@@ -111,7 +109,7 @@ def update_phase(
     factor = distrust(weights, model.distrust_power, model.unchecked)
     for at in range(count):
         variances[at] = final_variance(variances[at] * factor, weights[at])
-    update(mean, covariance, slots[:count], design[:count], innovations, variances)
+    update_few(mean, covariance, _SLOTS, design[:count], innovations, variances)
 
 
 @kernel

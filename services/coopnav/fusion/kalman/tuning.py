@@ -35,7 +35,7 @@ class CodeModel(NamedTuple):
 
 
 class RateModel(NamedTuple):
-    tails: Tails = Tails(0.8, 0.8, 1.1)
+    tails: Tails = Tails(0.75, 0.75, 1.0)
     floor_mps: float = 0.02
     clear_mps: float = 0.033  # noise of an unobstructed signal
     speed_share: float = 0.004  # a reflection's Doppler is wrong in proportion to the speed
