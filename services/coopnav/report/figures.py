@@ -23,7 +23,7 @@ _CDF_POINTS = 400
 
 def track_figure(runs: Sequence[Run], truth: ReferenceTrack | None) -> go.Figure:
     origin_m = runs[0].fixes["position_m"][0]
-    figure = _figure("East of the first fix (m)", "North (m)", height=560)
+    figure = blank_figure("East of the first fix (m)", "North (m)", height=560)
     figure.update_yaxes(scaleanchor="x")
 
     def add(times_ns: Table, positions_m: Matrix, **style: Any) -> None:
@@ -58,7 +58,7 @@ def error_figure(run: Run, colour: str, span_ns: tuple[int, int]) -> go.Figure:
 
 
 def cdf_figure(runs: Sequence[Run]) -> go.Figure:
-    figure = _figure("Horizontal error (m)", "Fixes with less error (%)", height=380)
+    figure = blank_figure("Horizontal error (m)", "Fixes with less error (%)", height=380)
     figure.update_yaxes(range=(0, 101))
     widest_m = 0.0
     for run, colour in zip(runs, COLOURS, strict=False):
@@ -94,7 +94,7 @@ def offset_figure(runs: Sequence[Run], span_ns: tuple[int, int]) -> go.Figure:
     return figure
 
 
-def _figure(x_title: str, y_title: str, height: int) -> go.Figure:
+def blank_figure(x_title: str, y_title: str, height: int) -> go.Figure:
     axis = {"gridcolor": "#e8e8e8", "zeroline": False, "automargin": True, "hoverformat": ".2f"}
     return go.Figure(
         layout={
@@ -111,7 +111,7 @@ def _figure(x_title: str, y_title: str, height: int) -> go.Figure:
 
 
 def _time_figure(span_ns: tuple[int, int], y_title: str, height: int) -> go.Figure:
-    figure = _figure(f"Seconds from {format_utc(span_ns[0])}", y_title, height)
+    figure = blank_figure(f"Seconds from {format_utc(span_ns[0])}", y_title, height)
     return figure.update_layout(hovermode="x", xaxis_range=(0, (span_ns[1] - span_ns[0]) / SECOND_NS or 1))
 
 

@@ -1,7 +1,7 @@
 """One HTML page that compares runs. It carries its own scripts, so it needs no network."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 
 import numpy as np
@@ -49,12 +49,17 @@ _PLOT_CONFIG = {
 def render(
     runs: Sequence[Run], truth: ReferenceTrack | None, truth_name: str = "", warnings: Sequence[str] = ()
 ) -> str:
+    return document("coopnav report", _body(runs, truth, truth_name, warnings))
+
+
+def document(title: str, body: Iterable[str]) -> str:
+    """A whole page around pieces of HTML, with the script that `embedded` plots need."""
     head = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8"><title>coopnav report</title>'
+        f'<!doctype html><html lang="en"><head><meta charset="utf-8"><title>{escape(title)}</title>'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"<style>{_STYLE}</style><script>{get_plotlyjs()}</script></head><body>"
     )
-    return "\n".join([head, *_body(runs, truth, truth_name, warnings), "</body></html>"])
+    return "\n".join([head, *body, "</body></html>"])
 
 
 def _body(runs: Sequence[Run], truth: ReferenceTrack | None, truth_name: str, warnings: Sequence[str]) -> Iterator[str]:
@@ -63,20 +68,20 @@ def _body(runs: Sequence[Run], truth: ReferenceTrack | None, truth_name: str, wa
     yield f"<h1>Positioning report</h1><p>{span_text(*span_ns)}. {against}</p>"
     yield from (f'<p class="warning">{escape(warning)}</p>' for warning in warnings)
     yield "<h2>Runs</h2>" + ("<p>Errors are horizontal, unless marked 3D.</p>" if truth else "") + _table(runs)
-    yield "<h2>Track</h2>" + _plot(track_figure(runs, truth), "track")
+    yield "<h2>Track</h2>" + embedded(track_figure(runs, truth), "track")
     bounds = [error_figure(run, colour, span_ns) for run, colour in zip(runs, COLOURS, strict=False)]
     if any(figure.data for figure in bounds):
         yield f"<h2>{'Error against the stated bounds' if truth else 'Stated bounds'}</h2>"
     for index, (run, figure) in enumerate(zip(runs, bounds, strict=True)):
         if figure.data:
-            yield f"<h3>{_key(index, run)}</h3>" + _plot(figure, f"error-{index}")
+            yield f"<h3>{_key(index, run)}</h3>" + embedded(figure, f"error-{index}")
     for title, figure, name in (
         ("Distribution of the error", cdf_figure(runs), "cdf"),
         ("UWB time offset (positive: the stamps are late)", offset_figure(runs, span_ns), "uwb-offset"),
         ("Satellites used", satellites_figure(runs, span_ns), "satellites"),
     ):
         if figure.data:
-            yield f"<h2>{title}</h2>" + _plot(figure, name)
+            yield f"<h2>{title}</h2>" + embedded(figure, name)
 
 
 def _table(runs: Sequence[Run]) -> str:
@@ -104,7 +109,7 @@ def _key(index: int, run: Run) -> str:
     return f'<span class="key" style="background: {COLOURS[index]}"></span>{escape(run.name)}'
 
 
-def _plot(figure: go.Figure, name: str) -> str:
+def embedded(figure: go.Figure, name: str) -> str:
     return figure.to_html(
         full_html=False,
         include_plotlyjs=False,
