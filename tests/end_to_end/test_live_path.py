@@ -13,7 +13,7 @@ import pytest
 from coopnav.runtime.embedded import Running
 from tests.support.command import COOPNAV, coopnav, refusal
 from tests.support.outside import recording
-from tests.support.stack import environment, eventually, free_port, up
+from tests.support.stack import environment, eventually, free_port, is_running, up
 
 
 @pytest.fixture(scope="module")
@@ -110,11 +110,6 @@ def test_up_starts_a_dead_service_again(stack, sent):
     dead = stack.pids["aggregator"]
     os.kill(dead, signal.SIGKILL)
     eventually(lambda: stack.pids["aggregator"] != dead and stack.track("f9p"))
-
-
-def is_running(pid):
-    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
-    return state.strip()[:1] not in ("", "Z")
 
 
 def test_ctrl_c_ends_up_and_leaves_no_process(stack):

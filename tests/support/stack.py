@@ -16,6 +16,7 @@ from pathlib import Path
 
 import httpx
 import redis
+from prometheus_client.parser import text_string_to_metric_families
 
 from coopnav.errors import Diagnostics
 from coopnav.runtime.channel import Endpoint
@@ -48,6 +49,11 @@ def eventually(condition, timeout_s=60, what="the condition"):
             pass
         assert time.monotonic() < deadline_s, f"{what} did not come about in {timeout_s} s"
         time.sleep(0.05)
+
+
+def is_running(pid):
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True).stdout
+    return state.strip()[:1] not in ("", "Z")
 
 
 def environment(**settings):
@@ -89,8 +95,6 @@ class Client:
 
     def metric(self, name, **labels):
         """The sum over the samples that have these labels."""
-        from prometheus_client.parser import text_string_to_metric_families
-
         families = text_string_to_metric_families(self.http.get("/metrics").raise_for_status().text)
         samples = (sample for family in families for sample in family.samples)
         return sum(one.value for one in samples if one.name == name and labels.items() <= one.labels.items())

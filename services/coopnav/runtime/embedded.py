@@ -30,7 +30,7 @@ class Running:
     """What `coopnav up` leaves in the data directory once it is ready."""
 
     api: str
-    grpc: dict[str, str]  # the address of each service that has one
+    grpc: dict[str, str]  # the address of each gRPC service
     redis_url: str
     pids: dict[str, int]
 

@@ -18,7 +18,8 @@ WINDOW_RECORDS = 32
 """A vehicle waits while this many of its records are not yet fused, so its backlog never stands before others'."""
 
 _APPEND, _DELIVER = Script("append"), Script("deliver")
-_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.004, 0.25
+_GATHER_S = 0.005
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 0.002, 0.25
 _TIME_DIGITS = 19
 
 
@@ -34,6 +35,8 @@ class Inbox:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._admitting = asyncio.Lock()
+        self._departure = asyncio.Event()
+        self._departure.set()
 
     async def append(self, vehicle: str, profile: Profile, records: Sequence[Record]) -> Receipt:
         """Store those of a vehicle's valid records that are new. It waits while fusion is behind."""
@@ -97,6 +100,7 @@ class Inbox:
         rest = (WINDOW_RECORDS, settings.max_backlog_entries, settings.max_records_per_s, *fields)
         wait_s = _FIRST_WAIT_S
         while True:
+            await self._next_departure()
             answer = await store.run(_APPEND, keys, (vehicle, header, 0, *rest))
             if answer == b"unknown":
                 async with self._admitting:
@@ -109,6 +113,13 @@ class Inbox:
                 return str(answer[1:].decode())
             await asyncio.sleep(wait_s)
             wait_s = min(1.5 * wait_s, _LONGEST_WAIT_S)
+
+    async def _next_departure(self) -> None:
+        """Appends leave together, to share a round trip and a write to disk."""
+        if self._departure.is_set():
+            self._departure = asyncio.Event()
+            asyncio.get_running_loop().call_later(_GATHER_S, self._departure.set)
+        await self._departure.wait()
 
     async def _deliver(self, keys: PartitionKeys, entry: Entry) -> None:
         limit = self._store.settings.max_backlog_entries // 2  # the other half is for what vehicles send themselves

@@ -23,6 +23,7 @@ LATENCY = Histogram(
     registry=REGISTRY,
 )
 REQUESTS = Counter("coopnav_http_requests", "REST requests answered", ["status"], registry=REGISTRY)
+JOBS = Counter("coopnav_jobs", "Jobs that a worker has run to their end", ["status"], registry=REGISTRY)
 LEASES = Gauge("coopnav_partitions_held", "Partitions whose lease this replica holds", registry=REGISTRY)
 LINKS = Gauge("coopnav_links", "Vehicles connected by gRPC", registry=REGISTRY)
 

@@ -10,6 +10,8 @@ from concurrent.futures import Future
 from contextlib import suppress
 from typing import TypeVar
 
+import uvloop
+
 from coopnav.errors import CoopnavError
 from coopnav.runtime import presence
 from coopnav.runtime.logs import configure_logs
@@ -71,7 +73,7 @@ class Service:
 
 def run_service(name: str, settings: Settings, body: Callable[[Service], Awaitable[None]]) -> None:
     configure_logs(name, settings)
-    asyncio.run(_live(name, settings, body))
+    uvloop.run(_live(name, settings, body))
 
 
 def check_service(name: str, settings: Settings) -> None:

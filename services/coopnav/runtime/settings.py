@@ -63,8 +63,35 @@ class Settings(BaseSettings):
     udp_allow: str = "127.0.0.0/8,::1/128"
     max_outside_senders: Count = 1_000
 
+    # The receiver
+    max_sample_streams: Annotated[int, Field(ge=1, le=1000)] = 4
+    receiver_source: Path | None = None
+    receiver_vehicle: str = "receiver"
+    receiver_format: str | None = None
+    receiver_rate_hz: float | None = None
+    receiver_if_hz: float | None = None
+    receiver_invert_q: bool = False
+    receiver_nav: Path | None = None
+    receiver_time: str | None = None
+    receiver_near: str | None = None
+    receiver_mode: str | None = None
+    receiver_troposphere: bool = True
+    receiver_speed: Annotated[float, Field(ge=0, le=1e6)] = 1
+
+    # Jobs
+    max_upload_bytes: Annotated[int, Field(ge=1024)] = 4 << 30
+    max_decompressed_bytes: Annotated[int, Field(ge=1024)] = 16 << 30
+    max_jobs: Annotated[int, Field(ge=1, le=100_000)] = 1_000
+    job_retention_s: Seconds = 86_400
+    job_concurrency: Annotated[int, Field(ge=1, le=256)] = 2
+
+    # The map
+    map_tiles: str | None = Field(None, pattern=r"^https?://[A-Za-z0-9.:-]+/\S*\{[zxy]\}\S*$", repr=False)
+    map_attribution: str = ""
+
     # Running
     lease_s: Seconds = 5
+    fusion_listens: bool = True
     ready_needs_fusion: bool = False
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["json", "text"] = "json"

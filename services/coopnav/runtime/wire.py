@@ -105,7 +105,7 @@ def _table(message: Any, dtype: np.dtype[np.void], count: int) -> NDArray[np.voi
         column = getattr(message, name)
         if len(column) != count:
             raise ValueError(f"{name} has {len(column)} values, not {count}")
-        table[name] = column
+        table[name] = column[:]  # numpy takes a list three times as fast as the container
     return table
 
 

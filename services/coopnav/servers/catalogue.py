@@ -7,11 +7,12 @@ from dataclasses import dataclass
 class Listing:
     module: str  # it defines `async def run(service: Service) -> None`
     grpc_port: str | None = None  # the setting that holds its gRPC port
-    in_up: bool = True
 
 
 SERVICES = {
-    "fusion": Listing("coopnav.servers.fusion.main", "grpc_port"),
-    "ingest": Listing("coopnav.servers.fusion.ingest", "grpc_port", in_up=False),
+    "fusion": Listing("coopnav.servers.fusion.main"),
+    "ingest": Listing("coopnav.servers.fusion.ingest", "grpc_port"),
+    "receiver": Listing("coopnav.servers.receiver.main", "receiver_port"),
     "aggregator": Listing("coopnav.servers.aggregator.main"),
+    "worker": Listing("coopnav.servers.worker.main"),
 }

@@ -24,6 +24,11 @@ _REDIS = "redis"
 _POLL_S = 0.1
 _RESTART_AFTER_S = 1.0
 _SLOW_START_S = 10.0
+_UNLESS_SET = {"COOPNAV_LOG_FORMAT": "text", "COOPNAV_LOG_LEVEL": "warning"}
+_ALWAYS = {
+    "COOPNAV_READY_NEEDS_FUSION": "true",
+    "COOPNAV_FUSION_LISTENS": "false",  # with ingest in a process of its own, they can have a core each
+}
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -43,7 +48,7 @@ def run_all(settings: Settings, say: Callable[[str], None]) -> None:
 def _with_ports(settings: Settings) -> Settings:
     """Every port as a free number. The lesser ones move out of the way unless they were chosen."""
     ports: dict[str, int] = {}
-    names = ["port", *(listing.grpc_port for listing in SERVICES.values() if listing.grpc_port and listing.in_up)]
+    names = ["port", *(listing.grpc_port for listing in SERVICES.values() if listing.grpc_port)]
     for name in names:
         may_move = name not in ("port", "grpc_port") and name not in settings.model_fields_set
         wanted = 0 if may_move and "grpc_port" in settings.model_fields_set else getattr(settings, name)
@@ -100,11 +105,9 @@ class _Supervisor:
     async def _start_services(self, store: Store) -> None:
         await store.client()
         await Access(store).check_listening()
-        quiet = {"COOPNAV_LOG_FORMAT": "text", "COOPNAV_LOG_LEVEL": "warning", "COOPNAV_READY_NEEDS_FUSION": "true"}
-        environment = {**quiet, **os.environ, **self._settings.environment()}
-        for name, listing in SERVICES.items():
-            if listing.in_up:
-                self._start(name, partial(spawn, [*COOPNAV, "serve", name], env=environment))
+        environment = {**_UNLESS_SET, **os.environ, **self._settings.environment(), **_ALWAYS}
+        for name in SERVICES:
+            self._start(name, partial(spawn, [*COOPNAV, "serve", name], env=environment))
         await self._wait_until_ready(store)
 
     async def _wait_until_ready(self, store: Store) -> None:
@@ -136,13 +139,11 @@ class _Supervisor:
     def _describe(self) -> Running:
         settings = self._settings
         host = _LOOPBACK_OF.get(settings.host, settings.host)
+        ports = {name: getattr(settings, listing.grpc_port) for name, listing in SERVICES.items() if listing.grpc_port}
+        ports["fusion"] = ports.pop("ingest")
         running = Running(
             api=f"{'https' if settings.tls_cert else 'http'}://{host_and_port(host, settings.port)}",
-            grpc={
-                name: host_and_port(host, getattr(settings, listing.grpc_port))
-                for name, listing in SERVICES.items()
-                if listing.grpc_port and listing.in_up
-            },
+            grpc={name: host_and_port(host, port) for name, port in ports.items()},
             redis_url=settings.redis_url or "",
             pids={name: process.pid for name, process in self._processes.items()},
         )

@@ -25,7 +25,7 @@ _sym_db = _symbol_database.Default()
 from coopnav.runtime.v1 import records_pb2 as coopnav_dot_v1_dot_records__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63oopnav/v1/fusion.proto\x12\ncoopnav.v1\x1a\x18\x63oopnav/v1/records.proto\"O\n\x06Upload\x12 \n\x05hello\x18\x01 \x01(\x0b\x32\x11.coopnav.v1.Hello\x12#\n\x07records\x18\x02 \x03(\x0b\x32\x12.coopnav.v1.Record\">\n\x05Hello\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12$\n\x07profile\x18\x02 \x01(\x0b\x32\x13.coopnav.v1.Profile\"\x8e\x01\n\x07Profile\x12\x31\n\x07options\x18\x01 \x03(\x0b\x32 .coopnav.v1.Profile.OptionsEntry\x12\r\n\x05\x61lone\x18\x02 \x01(\x08\x12\x11\n\town_fixes\x18\x03 \x01(\x08\x1a.\n\x0cOptionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x8d\x01\n\x0bIngestReply\x12&\n\x07welcome\x18\x01 \x01(\x0b\x32\x13.coopnav.v1.WelcomeH\x00\x12&\n\x07receipt\x18\x02 \x01(\x0b\x32\x13.coopnav.v1.ReceiptH\x00\x12&\n\x07summary\x18\x03 \x01(\x0b\x32\x13.coopnav.v1.SummaryH\x00\x42\x06\n\x04kind\"\x84\x01\n\x07Welcome\x12$\n\x07history\x18\x01 \x01(\x0b\x32\x13.coopnav.v1.History\x12\x1e\n\x16max_records_per_upload\x18\x02 \x01(\r\x12\x18\n\x10max_upload_bytes\x18\x03 \x01(\r\x12\x19\n\x11max_records_per_s\x18\x04 \x01(\r\"s\n\x07History\x12\x10\n\x08\x65poch_ns\x18\x01 \x01(\x03\x12\x13\n\x0bposition_ns\x18\x02 \x01(\x03\x12\x0e\n\x06\x66ix_ns\x18\x03 \x01(\x03\x12\x10\n\x08other_ns\x18\x04 \x01(\x03\x12\x1f\n\x05spans\x18\x05 \x03(\x0b\x32\x10.coopnav.v1.Span\"&\n\x04Span\x12\x0f\n\x07\x66rom_ns\x18\x01 \x01(\x03\x12\r\n\x05to_ns\x18\x02 \x01(\x03\"P\n\x07Receipt\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\r\x12\x10\n\x08repeated\x18\x02 \x01(\r\x12\x10\n\x08outdated\x18\x03 \x01(\r\x12\x0f\n\x07refused\x18\x04 \x03(\t\";\n\x07Summary\x12\x0f\n\x07waiting\x18\x01 \x01(\r\x12\r\n\x05\x66ixes\x18\x02 \x01(\x04\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\x1f\n\x0cWatchRequest\x12\x0f\n\x07vehicle\x18\x01 \x01(\t2y\n\x06\x46usion\x12\x39\n\x06Ingest\x12\x12.coopnav.v1.Upload\x1a\x17.coopnav.v1.IngestReply(\x01\x30\x01\x12\x34\n\x05Watch\x12\x18.coopnav.v1.WatchRequest\x1a\x0f.coopnav.v1.Fix0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x17\x63oopnav/v1/fusion.proto\x12\ncoopnav.v1\x1a\x18\x63oopnav/v1/records.proto\"O\n\x06Upload\x12 \n\x05hello\x18\x01 \x01(\x0b\x32\x11.coopnav.v1.Hello\x12#\n\x07records\x18\x02 \x03(\x0b\x32\x12.coopnav.v1.Record\"X\n\x05Hello\x12\x0f\n\x07vehicle\x18\x01 \x01(\t\x12$\n\x07profile\x18\x02 \x01(\x0b\x32\x13.coopnav.v1.Profile\x12\x18\n\x10receipt_delay_ms\x18\x03 \x01(\r\"\x8e\x01\n\x07Profile\x12\x31\n\x07options\x18\x01 \x03(\x0b\x32 .coopnav.v1.Profile.OptionsEntry\x12\r\n\x05\x61lone\x18\x02 \x01(\x08\x12\x11\n\town_fixes\x18\x03 \x01(\x08\x1a.\n\x0cOptionsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\t:\x02\x38\x01\"\x8d\x01\n\x0bIngestReply\x12&\n\x07welcome\x18\x01 \x01(\x0b\x32\x13.coopnav.v1.WelcomeH\x00\x12&\n\x07receipt\x18\x02 \x01(\x0b\x32\x13.coopnav.v1.ReceiptH\x00\x12&\n\x07summary\x18\x03 \x01(\x0b\x32\x13.coopnav.v1.SummaryH\x00\x42\x06\n\x04kind\"\x84\x01\n\x07Welcome\x12$\n\x07history\x18\x01 \x01(\x0b\x32\x13.coopnav.v1.History\x12\x1e\n\x16max_records_per_upload\x18\x02 \x01(\r\x12\x18\n\x10max_upload_bytes\x18\x03 \x01(\r\x12\x19\n\x11max_records_per_s\x18\x04 \x01(\r\"s\n\x07History\x12\x10\n\x08\x65poch_ns\x18\x01 \x01(\x03\x12\x13\n\x0bposition_ns\x18\x02 \x01(\x03\x12\x0e\n\x06\x66ix_ns\x18\x03 \x01(\x03\x12\x10\n\x08other_ns\x18\x04 \x01(\x03\x12\x1f\n\x05spans\x18\x05 \x03(\x0b\x32\x10.coopnav.v1.Span\"&\n\x04Span\x12\x0f\n\x07\x66rom_ns\x18\x01 \x01(\x03\x12\r\n\x05to_ns\x18\x02 \x01(\x03\"a\n\x07Receipt\x12\x10\n\x08\x61\x63\x63\x65pted\x18\x01 \x01(\r\x12\x10\n\x08repeated\x18\x02 \x01(\r\x12\x10\n\x08outdated\x18\x03 \x01(\r\x12\x0f\n\x07refused\x18\x04 \x03(\t\x12\x0f\n\x07uploads\x18\x05 \x01(\r\";\n\x07Summary\x12\x0f\n\x07waiting\x18\x01 \x01(\r\x12\r\n\x05\x66ixes\x18\x02 \x01(\x04\x12\x10\n\x08warnings\x18\x03 \x03(\t\"\x1f\n\x0cWatchRequest\x12\x0f\n\x07vehicle\x18\x01 \x01(\t2y\n\x06\x46usion\x12\x39\n\x06Ingest\x12\x12.coopnav.v1.Upload\x1a\x17.coopnav.v1.IngestReply(\x01\x30\x01\x12\x34\n\x05Watch\x12\x18.coopnav.v1.WatchRequest\x1a\x0f.coopnav.v1.Fix0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,25 +37,25 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_UPLOAD']._serialized_start=65
   _globals['_UPLOAD']._serialized_end=144
   _globals['_HELLO']._serialized_start=146
-  _globals['_HELLO']._serialized_end=208
-  _globals['_PROFILE']._serialized_start=211
-  _globals['_PROFILE']._serialized_end=353
-  _globals['_PROFILE_OPTIONSENTRY']._serialized_start=307
-  _globals['_PROFILE_OPTIONSENTRY']._serialized_end=353
-  _globals['_INGESTREPLY']._serialized_start=356
-  _globals['_INGESTREPLY']._serialized_end=497
-  _globals['_WELCOME']._serialized_start=500
-  _globals['_WELCOME']._serialized_end=632
-  _globals['_HISTORY']._serialized_start=634
-  _globals['_HISTORY']._serialized_end=749
-  _globals['_SPAN']._serialized_start=751
-  _globals['_SPAN']._serialized_end=789
-  _globals['_RECEIPT']._serialized_start=791
-  _globals['_RECEIPT']._serialized_end=871
-  _globals['_SUMMARY']._serialized_start=873
-  _globals['_SUMMARY']._serialized_end=932
-  _globals['_WATCHREQUEST']._serialized_start=934
-  _globals['_WATCHREQUEST']._serialized_end=965
-  _globals['_FUSION']._serialized_start=967
-  _globals['_FUSION']._serialized_end=1088
+  _globals['_HELLO']._serialized_end=234
+  _globals['_PROFILE']._serialized_start=237
+  _globals['_PROFILE']._serialized_end=379
+  _globals['_PROFILE_OPTIONSENTRY']._serialized_start=333
+  _globals['_PROFILE_OPTIONSENTRY']._serialized_end=379
+  _globals['_INGESTREPLY']._serialized_start=382
+  _globals['_INGESTREPLY']._serialized_end=523
+  _globals['_WELCOME']._serialized_start=526
+  _globals['_WELCOME']._serialized_end=658
+  _globals['_HISTORY']._serialized_start=660
+  _globals['_HISTORY']._serialized_end=775
+  _globals['_SPAN']._serialized_start=777
+  _globals['_SPAN']._serialized_end=815
+  _globals['_RECEIPT']._serialized_start=817
+  _globals['_RECEIPT']._serialized_end=914
+  _globals['_SUMMARY']._serialized_start=916
+  _globals['_SUMMARY']._serialized_end=975
+  _globals['_WATCHREQUEST']._serialized_start=977
+  _globals['_WATCHREQUEST']._serialized_end=1008
+  _globals['_FUSION']._serialized_start=1010
+  _globals['_FUSION']._serialized_end=1131
 # @@protoc_insertion_point(module_scope)

@@ -16,12 +16,14 @@ class Upload(_message.Message):
     def __init__(self, hello: _Optional[_Union[Hello, _Mapping]] = ..., records: _Optional[_Iterable[_Union[_records_pb2.Record, _Mapping]]] = ...) -> None: ...
 
 class Hello(_message.Message):
-    __slots__ = ("vehicle", "profile")
+    __slots__ = ("vehicle", "profile", "receipt_delay_ms")
     VEHICLE_FIELD_NUMBER: _ClassVar[int]
     PROFILE_FIELD_NUMBER: _ClassVar[int]
+    RECEIPT_DELAY_MS_FIELD_NUMBER: _ClassVar[int]
     vehicle: str
     profile: Profile
-    def __init__(self, vehicle: _Optional[str] = ..., profile: _Optional[_Union[Profile, _Mapping]] = ...) -> None: ...
+    receipt_delay_ms: int
+    def __init__(self, vehicle: _Optional[str] = ..., profile: _Optional[_Union[Profile, _Mapping]] = ..., receipt_delay_ms: _Optional[int] = ...) -> None: ...
 
 class Profile(_message.Message):
     __slots__ = ("options", "alone", "own_fixes")
@@ -85,16 +87,18 @@ class Span(_message.Message):
     def __init__(self, from_ns: _Optional[int] = ..., to_ns: _Optional[int] = ...) -> None: ...
 
 class Receipt(_message.Message):
-    __slots__ = ("accepted", "repeated", "outdated", "refused")
+    __slots__ = ("accepted", "repeated", "outdated", "refused", "uploads")
     ACCEPTED_FIELD_NUMBER: _ClassVar[int]
     REPEATED_FIELD_NUMBER: _ClassVar[int]
     OUTDATED_FIELD_NUMBER: _ClassVar[int]
     REFUSED_FIELD_NUMBER: _ClassVar[int]
+    UPLOADS_FIELD_NUMBER: _ClassVar[int]
     accepted: int
     repeated: int
     outdated: int
     refused: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, accepted: _Optional[int] = ..., repeated: _Optional[int] = ..., outdated: _Optional[int] = ..., refused: _Optional[_Iterable[str]] = ...) -> None: ...
+    uploads: int
+    def __init__(self, accepted: _Optional[int] = ..., repeated: _Optional[int] = ..., outdated: _Optional[int] = ..., refused: _Optional[_Iterable[str]] = ..., uploads: _Optional[int] = ...) -> None: ...
 
 class Summary(_message.Message):
     __slots__ = ("waiting", "fixes", "warnings")

@@ -51,9 +51,9 @@ class FusionServicer:
     """Missing associated documentation comment in .proto file."""
 
     def Ingest(self, request_iterator, context):
-        """Begin with a Hello, which a Welcome answers. Every later Upload gets one Receipt, in order, once its records
-        are stored. After a broken link, send again what has no Receipt: repeats are recognised. Closing the
-        sending side brings a Summary, when the records have been fused or 30 s have passed.
+        """Begin with a Hello, which a Welcome answers. Receipts follow the Uploads, in order, once their records are
+        stored. After a broken link, send again what has no Receipt: repeats are recognised. Closing the sending
+        side brings the last Receipt, and then a Summary when the records have been fused or 30 s have passed.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

@@ -21,8 +21,9 @@ from coopnav.runtime.v1 import fusion_pb2_grpc, records_pb2
 from coopnav.runtime.wire import record_to_wire
 from coopnav.servers.agent.spool import Spool
 
+RECEIPT_DELAY_MS = 1_000
 _RECORDS_PER_UPLOAD = 16  # a few milliseconds of the service's time, so that catching up delays nobody
-_UPLOADS_IN_FLIGHT = 16
+_UPLOADS_IN_FLIGHT = 64
 _RETRY_S = 0.25
 _SLOW_WELCOME_S = 5.0
 _SHED_AT_ONCE = 100
@@ -68,7 +69,8 @@ class Uplink:
     ) -> None:
         self.vehicle = check_vehicle_id(vehicle)
         self.tally = Tally()
-        self._endpoint, self._hello = endpoint, pb.Hello(vehicle=vehicle, profile=profile)
+        self._endpoint = endpoint
+        self._hello = pb.Hello(vehicle=vehicle, profile=profile, receipt_delay_ms=RECEIPT_DELAY_MS)
         self._diagnostics, self._say = diagnostics, say
         self._spool, self._live = spool or Spool(), live
         self._give_up_s = time.monotonic() + patience_s
@@ -179,7 +181,8 @@ class Uplink:
                         self._say(f"linked to {self._endpoint.address}, with {self._spool.count} records to catch up")
                     self._down = False
                 elif reply.HasField("receipt"):
-                    self._spool.remove_through(session.in_flight.popleft())
+                    covered = [session.in_flight.popleft() for _ in range(reply.receipt.uploads)]
+                    self._spool.remove_through(covered[-1])
                     self._count(reply.receipt)
                 elif reply.HasField("summary"):
                     self.tally.fixes, self.tally.waiting = reply.summary.fixes, reply.summary.waiting
@@ -207,14 +210,14 @@ class Uplink:
             yield pb.Upload(records=[records_pb2.Record.FromString(data) for _, data in rows])
 
     def _next_rows(self, session: _Session, sent: int) -> list[tuple[int, bytes]]:
-        """Waits for records that may be sent. None come once the session is over, or all is acknowledged."""
+        """Waits for records that may be sent. None come once the session is over, or all is sent."""
         with self._changed:
             while not (session.over or self._ended):
                 if session.welcome and len(session.in_flight) < _UPLOADS_IN_FLIGHT:
                     if rows := _fitting(self._spool.after(sent, _RECORDS_PER_UPLOAD), session.welcome):
                         session.in_flight.append(rows[-1][0])
                         return rows
-                    if self._finishing and not session.in_flight:
+                    if self._finishing:
                         break
                 self._changed.wait()
         return []

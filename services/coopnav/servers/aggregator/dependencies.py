@@ -21,7 +21,7 @@ async def _store(request: Request) -> Store:
 
 
 TheStore = Annotated[Store, Depends(_store)]
-VehicleId = Annotated[str, Path(pattern=VEHICLE_ID, description="The vehicle's id")]
+VehicleId = Annotated[str, Path(pattern=VEHICLE_ID, description="The vehicle's id", examples=["car-1"])]
 
 
 async def _caller(request: Request, store: TheStore, _: Annotated[object, Depends(_BEARER)]) -> Grant:

@@ -64,7 +64,7 @@ async def get_track(
     columns = (*(fixes.UWB_COLUMNS if history.other_ns else ()), *(fixes.RECEIVER_COLUMNS if history.fix_ns else ()))
     each = _each_fix(pages)
     lines = gpx_text(each, id) if format == "gpx" else {"csv": csv_text, "geojson": geojson_text}[format](each, columns)
-    return StreamingResponse(_chunks(lines), media_type=_MEDIA_TYPES[format])
+    return StreamingResponse(chunks(lines), media_type=_MEDIA_TYPES[format])
 
 
 def _bound(text: str, name: str, default_ns: int) -> int:
@@ -101,6 +101,6 @@ def _each_fix(pages: Pages) -> Iterator[fixes.Fix]:
         yield from map(fix_from_wire, page)
 
 
-def _chunks(lines: Iterator[str]) -> Iterator[str]:
+def chunks(lines: Iterator[str]) -> Iterator[str]:
     while chunk := "".join(islice(lines, _LINES_PER_CHUNK)):
         yield chunk

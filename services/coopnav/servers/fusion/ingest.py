@@ -1,17 +1,21 @@
 """The Fusion gRPC service. `coopnav serve ingest` runs it alone, as one address before many replicas."""
 
 import asyncio
+import gc
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import AbstractAsyncContextManager
 from functools import partial
 from typing import Any
 
+import grpc
+
 from coopnav.errors import CoopnavError
-from coopnav.fusion.options import Options
+from coopnav.fusion.options import DEFAULT_FILTER
 from coopnav.gnss.time import DAY_NS, format_utc, from_unix_ns
 from coopnav.runtime import metrics
 from coopnav.runtime.access import RECHECK_S, Access
+from coopnav.runtime.anchors import AnchorSupply
 from coopnav.runtime.feed import Feed
 from coopnav.runtime.fleet import Fleet
 from coopnav.runtime.history import timing
@@ -24,51 +28,51 @@ from coopnav.runtime.store import Store
 from coopnav.runtime.v1 import fusion_pb2 as pb
 from coopnav.runtime.v1 import fusion_pb2_grpc, records_pb2
 from coopnav.runtime.wire import record_from_wire
+from coopnav.servers.fusion.receipts import Receipts
+from coopnav.servers.fusion.warmup import Warmer
 
 _SUMMARY_WAIT_S, _SUMMARY_POLL_S = 30.0, 0.02
 _MAX_AHEAD_NS = DAY_NS  # a record from the far future would make every later one look old
 
-Prepare = Callable[[Options], Awaitable[None]]
-
 
 async def run(service: Service) -> None:
     async with ingest_server(service):
+        gc.freeze()
         await service.ready()
         await service.stopping.wait()
 
 
-def ingest_server(service: Service, prepare: Prepare | None = None) -> AbstractAsyncContextManager[None]:
-    """`prepare` is awaited before a vehicle is welcomed."""
-    add = partial(fusion_pb2_grpc.add_FusionServicer_to_server, _Servicer(service.store, prepare))
+def ingest_server(service: Service) -> AbstractAsyncContextManager[None]:
+    add = partial(fusion_pb2_grpc.add_FusionServicer_to_server, _Servicer(service.store))
     return grpc_server(service, service.settings.grpc_port, pb.DESCRIPTOR.services_by_name["Fusion"].full_name, add)
 
 
 class _Servicer:
-    def __init__(self, store: Store, prepare: Prepare | None) -> None:
-        self._settings, self._prepare = store.settings, prepare
+    def __init__(self, store: Store) -> None:
+        self._store, self._settings, self._warmer = store, store.settings, Warmer()
         self._access, self._inbox, self._fleet = Access(store), Inbox(store), Fleet(store)
         self._feed = Feed(store, lambda news: news.fix)
 
-    async def Ingest(self, uploads: AsyncIterator[pb.Upload], context: Any) -> AsyncIterator[pb.IngestReply]:
+    async def Ingest(self, _: object, context: Any) -> None:
         async with status_codes(context):
             token, began_ms = pass_of(self._access, context), time.time() * 1000
-            grant, hello = await token.grant(), None
+            grant, first = await token.grant(), await context.read()
+            if first is grpc.aio.EOF or not first.HasField("hello"):
+                raise CoopnavError("the first Upload must carry a Hello.")
+            hello = first.hello
+            grant.require_sender(check_vehicle_id(hello.vehicle))
+            await context.write(pb.IngestReply(welcome=await self._welcome(hello)))
+            receipts, anchors = Receipts(context, hello.receipt_delay_ms), AnchorSupply(self._store)
+            if first.records:
+                await receipts.add(await self._take(hello, first.records, anchors))
             with metrics.LINKS.track_inprogress():
-                async for upload in uploads:
-                    if hello is None:
-                        hello = upload.hello
-                        if not upload.HasField("hello"):
-                            raise CoopnavError("the first Upload must carry a Hello.")
-                        grant.require_sender(check_vehicle_id(hello.vehicle))
-                        yield pb.IngestReply(welcome=await self._welcome(hello))
-                        if not upload.records:
-                            continue
-                    elif upload.HasField("hello"):
+                while (upload := await context.read()) is not grpc.aio.EOF:
+                    if upload.HasField("hello"):
                         raise CoopnavError("only the first Upload may carry a Hello; open a stream for each vehicle.")
                     await token.grant()
-                    yield pb.IngestReply(receipt=await self._take(hello, upload.records))
-            if hello is not None:
-                yield pb.IngestReply(summary=await self._summary(hello.vehicle, began_ms))
+                    await receipts.add(await self._take(hello, upload.records, anchors))
+            await receipts.send()
+            await context.write(pb.IngestReply(summary=await self._summary(hello.vehicle, began_ms)))
 
     async def Watch(self, request: pb.WatchRequest, context: Any) -> AsyncIterator[records_pb2.Fix]:
         async with status_codes(context):
@@ -85,8 +89,9 @@ class _Servicer:
     async def _welcome(self, hello: pb.Hello) -> pb.Welcome:
         options = options_of(hello.profile)
         await self._inbox.check_room(hello.vehicle)
-        if self._prepare:
-            await self._prepare(options)
+        if options.filter != DEFAULT_FILTER:
+            # Compiled here into the cache on disk, it holds up this vehicle only, and not a replica's others.
+            await self._warmer.warm(options)
         return pb.Welcome(
             history=await self._inbox.history(hello.vehicle),
             max_records_per_upload=MAX_RECORDS_PER_APPEND,
@@ -94,7 +99,7 @@ class _Servicer:
             max_records_per_s=self._settings.max_records_per_s,
         )
 
-    async def _take(self, hello: pb.Hello, records: Sequence[records_pb2.Record]) -> pb.Receipt:
+    async def _take(self, hello: pb.Hello, records: Sequence[records_pb2.Record], anchors: AnchorSupply) -> pb.Receipt:
         if len(records) > MAX_RECORDS_PER_APPEND:
             metrics.drop("upload too large")
             raise LimitReached(f"an Upload has {len(records)} records; the limit is {MAX_RECORDS_PER_APPEND}.")
@@ -105,6 +110,8 @@ class _Servicer:
                 valid.append(record)
             except ValueError as error:
                 refused.append(f"{record.WhichOneof('kind') or 'record'}: {error}")
+        if named := await anchors.due(valid):
+            await self._inbox.append(hello.vehicle, hello.profile, named)
         receipt = await self._inbox.append(hello.vehicle, hello.profile, valid) if valid else pb.Receipt()
         if refused:
             metrics.drop("invalid record", len(refused))

@@ -3,6 +3,7 @@
 import gc
 import logging
 import threading
+from contextlib import nullcontext
 
 from coopnav.fusion.options import Options
 from coopnav.runtime.service import Service, in_thread
@@ -14,10 +15,10 @@ log = logging.getLogger(__name__)
 
 
 async def run(service: Service) -> None:
-    warmer, stopping = Warmer(), threading.Event()
-    async with ingest_server(service, warmer.warm):
+    stopping = threading.Event()
+    async with ingest_server(service) if service.settings.fusion_listens else nullcontext():
         log.info("loading the kernels; a first start compiles them, which takes a minute or two")
-        if not await service.unless_stopped(warmer.warm(Options())):
+        if not await service.unless_stopped(Warmer().warm(Options())):
             return
         gc.freeze()  # a full collection of numba's objects would stall every vehicle for a tenth of a second
         await service.ready()

@@ -8,6 +8,8 @@ import threading
 import time
 from collections.abc import Awaitable
 
+import uvloop
+
 from coopnav.runtime import metrics, presence
 from coopnav.runtime.partition import Lease, LeaseLost
 from coopnav.runtime.service import RETRY_S
@@ -30,7 +32,7 @@ def run_replica(settings: Settings, stopping: threading.Event) -> None:
         async with Store(settings) as store:
             await Replica(store).run(stopping)
 
-    asyncio.run(run())
+    uvloop.run(run())
 
 
 class Replica:

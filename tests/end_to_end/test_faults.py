@@ -1,0 +1,168 @@
+"""Nothing acknowledged is lost or applied twice, whatever is killed."""
+
+import os
+import signal
+import threading
+import time
+from contextlib import ExitStack, contextmanager
+
+import pytest
+import redis
+
+from coopnav.errors import Diagnostics
+from coopnav.formats.sources import read_records
+from coopnav.fusion.options import Options
+from coopnav.gnss.epoch import Epoch
+from coopnav.servers.catalogue import SERVICES
+from coopnav.simulator.city import OPEN_SKY
+from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_fleet
+from tests.support.command import COOPNAV, coopnav
+from tests.support.fleet import as_served, served, solved
+from tests.support.outside import recording
+from tests.support.stack import START_S, Client, Process, eventually, free_port, is_running, redis_server, service, up
+
+RATE_HZ = 5
+ALONE = {"car-1": Options(), "car-2": Options(filter="mw-pf", seed=5)}
+LEASE_S = 1.5
+
+
+class Traffic:
+    """Six simulated vehicles that send in real time until `finish`. Those not in `ALONE` cooperate."""
+
+    def __init__(self, client, links):
+        self.vehicles = city_vehicles(6)
+        self.sent = {one.id: [] for one in self.vehicles}
+        self._uplinks = {
+            name: links.enter_context(client.uplink(name, ALONE.get(name), alone=name in ALONE)) for name in self.sent
+        }
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._send)
+        self._thread.start()
+        links.callback(self._end)
+
+    def _send(self):
+        for steps in simulate_fleet(Scenario(rate_hz=RATE_HZ, city=OPEN_SKY), self.vehicles):
+            for step in steps:
+                self.sent[step.vehicle] += step.records
+                for record in step.records:
+                    self._uplinks[step.vehicle].send(record)
+            if self._ended.wait(1 / RATE_HZ):
+                return
+
+    def _end(self):
+        self._ended.set()
+        self._thread.join()
+
+    def epochs(self, name):
+        return [record.time_ns for record in self.sent[name] if isinstance(record, Epoch)]
+
+    def flows(self, client):
+        """Wait until every vehicle has a fix for an epoch that is still to be sent."""
+        goal = len(self.epochs("car-1")) + 1
+
+        def caught_up(name):
+            response = client.http.get(f"/v1/vehicles/{name}")
+            return response.is_success and response.json()["fixes"] >= goal
+
+        eventually(lambda: all(map(caught_up, self.sent)), 120, "a new fix of every vehicle")
+
+    def finish_and_check(self, client):
+        self._end()
+        for uplink in self._uplinks.values():
+            uplink.finish()
+        for name, records in self.sent.items():
+            track = served(client, name)
+            assert [time_ns for time_ns, *_ in track] == pytest.approx(self.epochs(name), rel=0, abs=5e6), name
+            if name in ALONE:
+                assert track == as_served(solved(records, ALONE[name])), name
+
+
+@contextmanager
+def services(folder):
+    """Each service as a process that a test may kill, with two fusion replicas of which the first takes agents."""
+    with ExitStack() as running:
+        processes = {"redis": running.enter_context(redis_server(folder / "redis"))}
+        port, grpc_port = free_port(), free_port()
+        settings = {"redis_url": processes["redis"].url, "data_dir": folder, "lease_s": LEASE_S, "log_level": "warning"}
+        settings |= {"port": port, "exchange_port": 0, "partitions": 4}
+        processes["replica"] = running.enter_context(service("fusion", fusion_listens=False, **settings))
+        for name in [name for name in ("fusion", "exchange", "aggregator", "worker") if name in SERVICES]:
+            processes[name] = running.enter_context(service(name, grpc_port=grpc_port, **settings))
+        client = Client(f"http://127.0.0.1:{port}", f"127.0.0.1:{grpc_port}", processes["redis"].url)
+        yield client, processes, running
+
+
+def wait_for_shared_partitions(client, processes):
+    def shared():
+        assert [name for name, process in processes.items() if process.popen.poll() is not None] == []
+        lines = client.http.get("/metrics").text.splitlines()
+        return sum(line.startswith("coopnav_partitions_held") and line.endswith(" 2.0") for line in lines) == 2
+
+    eventually(shared, START_S, "two replicas with two partitions each")
+
+
+def leases(client):
+    with redis.Redis.from_url(client.redis_url) as store:
+        return {store.get(key) for key in store.keys("coopnav:*:lease")} - {None}
+
+
+def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path):
+    folder = recording("drives/hk-tst-2021")
+    files = [folder / "20210517.light-urban.tste.ublox.m8t.GC.obs.gz", folder / "hksc137c.nav.gz"]
+    with services(tmp_path) as (client, processes, running):
+        wait_for_shared_partitions(client, processes)
+        agent = ["agent", *files, "--vehicle", "real", "--server", client.server, "--alone"]
+        processes["agent"] = running.enter_context(Process([*COOPNAV, *agent, "--speed", 3], {}))
+        traffic = Traffic(client, running)
+        eventually(lambda: client.track("real"))
+        traffic.flows(client)
+
+        for name in [
+            name for name in ("fusion", "exchange", "aggregator", "worker", "redis", "agent") if name in processes
+        ]:
+            processes[name].kill()
+            if name == "redis":
+                for path in (
+                    "/v1/vehicles",
+                    "/v1/vehicles/real/pvt",
+                    "/v1/vehicles/real/track",
+                    "/v1/stream",
+                    "/readyz",
+                ):
+                    assert client.http.get(path).status_code == 503
+                assert client.http.get("/healthz").status_code == 200
+            time.sleep(0.5)
+            processes[name].start()
+            traffic.flows(client)
+
+        wait_for_shared_partitions(client, processes)
+        before = leases(client)
+        processes["replica"].popen.send_signal(signal.SIGSTOP)
+        try:
+            eventually(lambda: len(leases(client) - before) >= 2, what="the takeover")
+            traffic.flows(client)
+        finally:
+            processes["replica"].popen.send_signal(signal.SIGCONT)
+        wait_for_shared_partitions(client, processes)
+        traffic.flows(client)
+
+        processes["agent"].kill()
+        coopnav(*agent, "--speed", 0)
+        assert served(client, "real") == as_served(solved(read_records(files, Diagnostics())))
+        traffic.finish_and_check(client)
+
+
+def test_killing_all_of_up_and_starting_it_again_loses_nothing(tmp_path):
+    settings = {"port": free_port(), "grpc_port": free_port(), "lease_s": LEASE_S, "fsync": "always"}
+    with ExitStack() as links:
+        with up(tmp_path, **settings) as stack:
+            traffic = Traffic(stack, links)
+            traffic.flows(stack)
+            eventually(lambda: len(stack.track("car-1")) > 5 * RATE_HZ)  # past the first checkpoint
+            os.killpg(stack.process.pid, signal.SIGKILL)
+        with up(tmp_path, **settings) as stack:
+            traffic.flows(stack)
+            traffic.finish_and_check(stack)
+            pids = stack.pids.values()
+            stack.process.kill()  # the supervisor alone, which has no chance to end the others
+            eventually(lambda: not any(map(is_running, pids)), what="the end of the orphans")

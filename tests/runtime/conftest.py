@@ -1,0 +1,1 @@
+from tests.support.store import redis_url, with_store  # noqa: F401
