@@ -8,6 +8,7 @@ from pathlib import Path
 
 from coopnav.errors import CoopnavError, CoopnavWarning, Diagnostics
 from coopnav.formats import outputs
+from coopnav.formats.arguments import parse_place
 from coopnav.formats.sources import read_records
 from coopnav.formats.uwb.settings import UwbInput
 from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options, lever_fields
@@ -29,12 +30,16 @@ def solve(
     uwb_calibration: str = DEFAULT_CALIBRATION,
     lever_arm: Sequence[float] | None = None,
     uwb_shift_s: float = 0.0,
+    peers: Sequence[FilePath] = (),
+    base: FilePath | None = None,
+    base_position: Sequence[float] | None = None,
 ) -> list[Fix]:
     """The fixes of recorded logs, exactly as `coopnav solve` gives them.
 
     `files` are observations and ephemerides in any order. `date` is the day of a log that carries none, as
     RTCM does. `uwb` and `anchors` are files of ranges and of their anchors; `lever_arm` leads from the GNSS antenna
-    to the tag, in metres forward, left and up.
+    to the tag, in metres forward, left and up. `peers` are other vehicles' logs, to which each fix then has
+    `baselines`. `base` is a station's log, and `base_position` its latitude, longitude and ellipsoidal height.
 
     Input that cannot be used raises `CoopnavError`; what is skipped gives a `CoopnavWarning`.
     """
@@ -47,6 +52,12 @@ def solve(
         ranges=(Path(uwb),) if uwb else (), anchors=(Path(anchors),) if anchors else (), shift_s=uwb_shift_s
     )
     records = read_records([Path(file) for file in files], diagnostics, date_ns=date_ns, uwb=ranging)
+    if peers or base or base_position is not None:
+        from coopnav.exchange.recorded import with_neighbours  # a vehicle alone need not wait for the codec
+
+        place = None if base_position is None else parse_place(",".join(map(str, base_position)), "base_position")
+        logs = [Path(peers)] if isinstance(peers, str | PathLike) else [Path(peer) for peer in peers]
+        records = with_neighbours(records, logs, Path(base) if base else None, place, options, diagnostics, date_ns)
     return list(replay(records, options, diagnostics, smooth=smooth))
 
 

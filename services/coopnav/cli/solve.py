@@ -9,7 +9,7 @@ import typer
 
 from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
-from coopnav.cli.options import DateOption, FilterOption, OutputOption, SeedOption, parse_time
+from coopnav.cli.options import DateOption, FilterOption, OutputOption, SeedOption, parse_place, parse_time
 from coopnav.cli.watch import watched
 from coopnav.errors import CoopnavError
 from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options
@@ -33,6 +33,12 @@ def command(
     uwb_start: uwb_options.StartOption = None,
     uwb_rate: uwb_options.RateOption = 10.0,
     uwb_tag: uwb_options.TagOption = None,
+    peer: Annotated[
+        list[Path] | None, typer.Option(help="Another vehicle's log, or its CEMs. Repeat for more.")
+    ] = None,
+    base: Annotated[Path | None, typer.Option(help="A surveyed station's log, for differential positions.")] = None,
+    base_position: Annotated[str | None, typer.Option(help="LAT,LON,H of its antenna; H is ellipsoidal.")] = None,
+    baselines: Annotated[Path | None, typer.Option(help="A CSV to write the vectors to peers and base to.")] = None,
 ) -> None:
     """Turn recorded logs into fixes."""
     if not files and not uwb:
@@ -40,7 +46,14 @@ def command(
     options = Options(filter=filter, seed=seed, **uwb_options.engine_fields(uwb_calibration, lever_arm))
     ranging = replace(uwb_options.uwb_input(anchors, uwb_shift, uwb_start, uwb_rate, uwb_tag), ranges=tuple(uwb or ()))
     date_ns = parse_time(date, "--date") if date else None
+    place = parse_place(base_position, "--base-position") if base_position is not None else None
+    if baselines and not (peer or base):
+        raise CoopnavError("--baselines needs somebody to measure to. Add --peer or --base.")
+    for log in (*(files or ()), *(peer or ()), base, output):
+        if baselines and log and log.resolve() == baselines.resolve():
+            raise CoopnavError(f"--baselines {baselines} would overwrite {log}. Give another name.")
 
+    from coopnav.formats.baselines_csv import writing_baselines
     from coopnav.formats.outputs import write_fixes
     from coopnav.formats.sources import read_records
     from coopnav.fusion.replay import replay
@@ -49,10 +62,13 @@ def command(
 
     with reported_diagnostics() as diagnostics:
         records = read_records(files or [], diagnostics, date_ns=date_ns, uwb=ranging)
+        if peer or base or place:
+            from coopnav.exchange.recorded import with_neighbours  # a vehicle alone need not wait for the codec
+
+            records = with_neighbours(records, peer or [], base, place, options, diagnostics, date_ns)
         first = list(islice(records, 1))
         columns = UWB_COLUMNS if first and isinstance(first[0], Anchor) else ()
-        count = write_fixes(
-            replay(watched(chain(first, records)), options, diagnostics, smooth=smooth), output, columns
-        )
+        fixes = replay(watched(chain(first, records)), options, diagnostics, smooth=smooth)
+        count = write_fixes(writing_baselines(fixes, baselines) if baselines else fixes, output, columns)
     if output:
         say(f"{count} fixes written to {output}")

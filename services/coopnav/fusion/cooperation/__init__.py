@@ -1,0 +1,1 @@
+"""Baselines, differential positions, ranges and integrity from neighbours, beside any stand-alone estimator."""
