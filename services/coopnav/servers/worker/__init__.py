@@ -1,0 +1,1 @@
+"""`coopnav serve worker`: uploaded logs and recordings, as Celery tasks."""
