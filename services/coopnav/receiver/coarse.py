@@ -21,6 +21,7 @@ UNKNOWN_BIAS_M = 1e7
 
 _STEPS = 5
 _EDGE_LEAD = 10.0
+_LEAST_TUNING_SIGMA_MPS, _ECHO_SLIP_MPS = 5.0, 100.0  # a turning echo makes a code seem to slip
 _OUTLIER_SIGMAS = 4.5
 _RANGE_SIGMA_M = 6.0  # besides the noise: the atmosphere, orbits and echoes
 _RATE_SIGMA_MPS = 0.5  # likewise: the motion within a dwell
@@ -105,9 +106,11 @@ def _fit(detections: list[Detection], prior: Solution, sky: Sky, rate_hz: float)
 def _with_tuning(solution: Solution, detections: list[Detection], prior: Solution, wavelength_m: float) -> Solution:
     slip_mps, sigma_mps = common_slip(detections)
     mean, covariance = solution.mean.copy(), solution.covariance.copy()
-    if prior.covariance[TUNING, TUNING] > sigma_mps**2:
+    if prior.covariance[TUNING, TUNING] > max(2 * sigma_mps, _ECHO_SLIP_MPS) ** 2:
         mean[TUNING] = detections[0].replica.tuning_hz * wavelength_m + slip_mps * (abs(slip_mps) > 2.5 * sigma_mps)
-        covariance[TUNING, TUNING] = (2 * sigma_mps) ** 2
+        covariance[TUNING, TUNING] = (
+            max(2 * sigma_mps, min(abs(slip_mps), _ECHO_SLIP_MPS), _LEAST_TUNING_SIGMA_MPS) ** 2
+        )
     if not prior.time_sigma_s:
         covariance[TIME_ERROR] = covariance[:, TIME_ERROR] = 0.0
     return replace(solution, mean=mean, covariance=covariance)

@@ -173,6 +173,6 @@ class Receiver:
         if self.last_fix is None or fix.time_ns > self.last_fix.time_ns:
             self.last_fix = fix
             yield from self.broadcasts.take_news()
+            yield fix
             if len(epoch.signals):
                 yield epoch
-            yield fix

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -78,6 +78,7 @@ def search(
     return sorted(best.values(), key=lambda hit: -hit.strength)
 
 
+@lru_cache(maxsize=1)  # a start searches the same samples many times
 def resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Sums:
     """The samples by group, period and cell, at exactly `cells` to a nominal period, with narrow spurs cut down."""
     span = dwell.coherent * signal.period_s * samples.rate_hz
