@@ -30,11 +30,13 @@ def normal_equations(design: Matrix, residuals: Vector, weights: Vector) -> tupl
 def damped_step(normal: Matrix, gradient: Vector, damping: float, step: Vector) -> bool:
     """Levenberg-Marquardt's step (Zocca 2024, appendix A), which is Gauss-Newton's at no damping.
 
-    False if the damped equations are singular.
+    The unknowns should share a unit, since all are damped alike. False if the damped equations are singular.
     """
-    factor = normal.copy()
+    factor, largest = normal.copy(), 0.0
     for at in range(len(step)):
-        factor[at, at] *= 1 + damping
+        largest = max(largest, normal[at, at] if gradient[at] else 0.0)
+    for at in range(len(step)):
+        factor[at, at] += damping * largest
         step[at] = gradient[at]
     if not cholesky_in_place(factor):
         return False

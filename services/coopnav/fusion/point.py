@@ -25,9 +25,9 @@ CLOCKS = 4
 FALSE_ALARM_SIGMAS = 3.09  # one sound epoch in a thousand fails the chi-square test
 LOWEST_M, HIGHEST_M = -2e3, 1e5  # a solution at another height is wrong
 
-_MAX_STEPS = 30
+_MAX_STEPS = 60
 _CONVERGED_M = 1e-3
-_FIRST_DAMPING, _MOST_DAMPING = 1e-4, 1e6
+_FIRST_DAMPING, _MOST_DAMPING = 1e-6, 1e4
 _UNCORRECTED_SIGMA_M = 100.0  # with the atmosphere and the Earth's rotation still in the ranges
 _READMIT_SIGMAS = 2.5
 

@@ -32,12 +32,14 @@ class SingleEpochEstimator:
         *velocity_mps, drift_mps = solve_velocity(rows, solution.weights, position_m, self._excluding).tolist()
         # Residuals larger than the weights promised widen the uncertainty; smaller ones may be luck.
         excess = max(1.0, solution.squares / solution.redundancy) if solution.redundancy else 1.0
-        covariance_m2 = solution.covariance[:3, :3] * excess
+        used = solution.weights > 0
+        # Where many ranges had to go, those that stay are likely to hide faults too.
+        covariance_m2 = solution.covariance[:3, :3] * (excess * (1 + len(used) - np.count_nonzero(used)))
         return Estimate(
             time_ns=true_time_ns(measurements.time_ns, bias_m),
             pvt=np.array([*position_m.tolist(), *velocity_mps, bias_m, drift_mps]),
             covariance_m2=covariance_m2,
-            signals=signal_use(rows, solution.residuals, solution.weights > 0),
+            signals=signal_use(rows, solution.residuals, used),
             status=Status.MEASURED if consistent(solution) else Status.SUSPECT,
             hpl_m=protection_level_m(position_m, covariance_m2) + undetected_fault_m(solution),
         )

@@ -1,0 +1,87 @@
+import csv
+import gzip
+import io
+import subprocess
+import sys
+
+import pytest
+
+import coopnav as api
+from tests.support.command import coopnav, refusal
+from tests.support.logs import F9P, M8T, RINEX4_NAVIGATION, TST_NAVIGATION, content, saved
+from tests.support.outside import recording
+
+INTERFACE = (
+    "gps_week,gps_tow_s,utc,lat_deg,lon_deg,height_m,vel_east_mps,vel_north_mps,vel_up_mps,sigma_east_m,"
+    "sigma_north_m,sigma_up_m,hpl_m,clock_bias_m,clock_drift_mps,satellites,status"
+)
+
+
+@pytest.fixture(scope="module")
+def printed():
+    return coopnav("solve", recording(TST_NAVIGATION), recording(M8T)).stdout
+
+
+def test_fixes_go_to_standard_output_with_the_promised_columns(printed):
+    assert printed.startswith(INTERFACE)
+    assert len(list(csv.DictReader(io.StringIO(printed)))) == 782
+
+
+def test_the_python_api_gives_the_commands_fixes(printed, tmp_path):
+    fixes = api.solve(str(recording(M8T)), recording(TST_NAVIGATION))
+    assert api.write_fixes(fixes, tmp_path / "fixes.csv") == 782
+    assert (tmp_path / "fixes.csv").read_text() == printed
+    assert (fixes[0].gps_week, fixes[0].utc[:10], fixes[0].status) == (2158, "2021-05-17", api.Status.MEASURED)
+
+
+def test_the_python_api_raises_and_warns_in_its_own_classes(tmp_path):
+    with pytest.raises(api.CoopnavError, match="no filter 'kalman'"):
+        api.solve(recording(M8T), recording(TST_NAVIGATION), filter="kalman")
+    with pytest.raises(api.CoopnavError, match="absent"):
+        api.solve(tmp_path / "absent.obs")
+    with pytest.warns(api.CoopnavWarning, match=r"cut\.obs"):
+        assert api.solve(saved(tmp_path / "cut.obs", content(M8T)[:50_000]), recording(TST_NAVIGATION))
+
+
+def test_a_truncated_file_gives_the_fixes_up_to_the_cut_and_names_the_line(printed, tmp_path):
+    text = content(M8T)[:200_000]
+    result = coopnav("solve", saved(tmp_path / "cut.obs.gz", gzip.compress(text)), recording(TST_NAVIGATION))
+    assert printed.startswith(result.stdout)
+    assert result.stdout.count("\n") >= text.count(b"\n>") - 1
+    assert "cut.obs.gz" in result.stderr
+    assert "line" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [([M8T], "navigation"), ([M8T, RINEX4_NAVIGATION], "2021-05-17"), ([M8T, F9P, TST_NAVIGATION], "receiver")],
+)
+def test_unusable_input_gets_one_message_and_leaves_the_output_alone(files, expected, tmp_path):
+    output = saved(tmp_path / "fixes.csv", "earlier work")
+    message = refusal("solve", *map(recording, files), "-o", output)
+    assert expected in message.splitlines()[-1]
+    assert output.read_text() == "earlier work"
+
+
+def test_help_lists_every_command_and_imports_no_numba():
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "coopnav", "--help"], capture_output=True, text=True
+    )
+    for name in [
+        "demo",
+        "solve",
+        "label",
+        "report",
+        "acquire",
+        "receive",
+        "snapshot",
+        "posterior",
+        "simulate",
+        "cem",
+        "up",
+        "serve",
+        "agent",
+        "token",
+    ]:
+        assert f"\n  {name} " in result.stdout
+    assert "numba" not in result.stderr
