@@ -22,9 +22,6 @@ from coopnav.filters.particles import (
 from coopnav.kernel import Matrix
 from coopnav.snapshot import Snapshot
 
-Likelihood = Callable[[Samples], None]
-"""Adds each particle's log likelihood to its argument."""
-
 _COLLAPSED = 200  # fewer effective particles than this misjudge a variance by over a tenth
 _STAGE_SHARE = 0.25  # of the particles, left effective by each stage
 _STAGE_BANDWIDTH = 0.7  # wide, or after a few stages all particles would be near copies of a handful
@@ -58,16 +55,6 @@ class Swarm:
         self.mean[row] *= kept
         self.diffuse(row, sigma * math.sqrt(1 - kept**2))
 
-    def pin(self, row: int, mean: float, sigma: float) -> None:
-        """Give one state this mean and sigma. The others follow it as far as they are correlated with it."""
-        slopes = self.covariance(slice(None))[row]
-        stretch = sigma / math.sqrt(slopes[row]) - 1
-        slopes /= slopes[row]
-        self.mean += slopes * (mean - self.mean[row])
-        values = self.states[row].copy()
-        for other, slope in zip(self.states, slopes.tolist(), strict=True):
-            add_scaled(other, values, slope * stretch)
-
     def resize(self, size: int) -> None:
         """Drop the last rows, or add rows of zeros."""
         if (more := size - len(self.mean)) != 0:
@@ -80,8 +67,8 @@ class Swarm:
         add_scaled(self.states[row], self.states[rate_row], interval)
         self.mean[row] += interval * self.mean[rate_row]
 
-    def correct(self, part: slice, *likelihoods: Likelihood) -> None:
-        """Weigh, resample and regularise some rows.
+    def correct(self, part: slice, weigh: Callable[[Samples], None]) -> None:
+        """Weigh, resample and regularise some rows. `weigh` adds each particle's log likelihood to its argument.
 
         This is one step of sampling and importance resampling (Zocca 2024, 4.3.2), unless that would leave
         almost no particle: the likelihood is then taken in by stages.
@@ -91,8 +78,7 @@ class Swarm:
         weights, remaining = np.empty(count, np.float32), 1.0
         for stage in range(_MOST_STAGES):
             log_weights = np.zeros(count, np.float32)
-            for add_to in likelihoods:
-                add_to(log_weights)
+            weigh(log_weights)
             effective = normalise(log_weights, remaining, weights)
             if effective >= (_STAGE_SHARE * count if stage else min(_COLLAPSED, _STAGE_SHARE * count)):
                 remaining = 0.0

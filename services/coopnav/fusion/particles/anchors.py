@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from coopnav.filters.particles import Cloud, Samples, fast_log
-from coopnav.fusion.particles.layout import ACCELERATION, OFFSET, RANGE_BIAS, VELOCITY
+from coopnav.fusion.particles.layout import ACCELERATION, RANGE_BIAS, VELOCITY
 from coopnav.fusion.particles.likelihood import LINE
 from coopnav.fusion.uwb.settings import RangeModel
 from coopnav.gnss.frames import dot3
 from coopnav.kernel import Matrix, Table, Vector, kernel
 
 SIGHTING = np.dtype([("anchor_m", "f8", 3), ("when_s", "f8"), ("range_m", "f8"), ("variance", "f8")])
-"""A range in the track's frame. The anchor is moved back by the lever arm, and `when_s` is the stamp from now."""
+"""A range in the track's frame. The anchor is moved back by the lever arm, and `when_s` is its time from now."""
 
 _JERK_MPS3 = 1.0  # the path within a step is taken as a parabola; a car strays from it by this
 _STEERING_MPS = 0.3  # below this the direction of a velocity is no heading
@@ -22,7 +22,7 @@ _FACTORS_PER_LOGARITHM, _LARGEST_FACTOR = 4, 1e9
 @kernel
 def sight(
     ranges: Table,
-    now_ns: int,
+    stamp_ns: int,
     origin_m: Vector,
     axes: Matrix,
     mean: Vector,
@@ -31,12 +31,15 @@ def sight(
     variance_m2: float,
     model: RangeModel,
 ) -> Table:
-    """Rows of `SIGHTING`. `forward` is the local heading, or zero if it is unknown; `arm_m` is forward, left and up."""
+    """Rows of `SIGHTING`. A range taken now would bear `stamp_ns`.
+
+    `forward` is the local heading, or zero if it is unknown; `arm_m` is forward, left and up.
+    """
     sightings, apart_m = np.zeros(len(ranges), SIGHTING), np.empty(3)
     for at in range(len(ranges)):
         row, sighting = ranges[at], sightings[at]
-        sighting.when_s, sighting.range_m = (row.time_ns - now_ns) * 1e-9, row.range_m
-        since_s = sighting.when_s - mean[OFFSET]
+        since_s = (row.time_ns - stamp_ns) * 1e-9
+        sighting.when_s, sighting.range_m = since_s, row.range_m
         east = mean[VELOCITY] + since_s * mean[ACCELERATION]
         north = mean[VELOCITY + 1] + since_s * mean[ACCELERATION + 1]
         speed_mps, ahead_mps = math.hypot(east, north), east * forward[0] + north * forward[1]
@@ -58,20 +61,19 @@ def sight(
 def add_range_likelihood(
     sightings: Table, states: Cloud, mean: Vector, model: RangeModel, log_weights: Samples
 ) -> None:
-    """Student's t, so that a blocked range weighs little. Each particle's own offset tells when a range was taken."""
+    """Student's t, so that a blocked range weighs little."""
     count, one, half = len(log_weights), np.float32(1), np.float32(0.5)
     product, squares = np.ones(count, np.float32), np.empty(count, np.float32)
-    offsets, biases = states[OFFSET], states[RANGE_BIAS]
+    biases = states[RANGE_BIAS]
     for index in range(len(sightings)):
         sighting = sightings[index]
-        when_s = np.float32(sighting.when_s - mean[OFFSET])
+        t = np.float32(sighting.when_s)
         squares.fill(0)
         for axis in range(3):
             place, pace, push = states[axis], states[VELOCITY + axis], states[ACCELERATION + axis]
             apart = np.float32(mean[axis] - sighting.anchor_m[axis])
             velocity, acceleration = np.float32(mean[VELOCITY + axis]), np.float32(mean[ACCELERATION + axis])
             for at in range(count):
-                t = when_s - offsets[at]
                 away = apart + place[at] + t * (velocity + pace[at] + half * t * (acceleration + push[at]))
                 squares[at] += away * away
         measured = np.float32(sighting.range_m - mean[RANGE_BIAS])
@@ -93,7 +95,7 @@ def tangents(sightings: Table, mean: Vector) -> Table:
     lines = np.zeros(len(sightings), LINE)
     for at in range(len(sightings)):
         sighting, line = sightings[at], lines[at]
-        t = sighting.when_s - mean[OFFSET]
+        t = sighting.when_s
         for axis in range(3):
             moved_m = t * (mean[VELOCITY + axis] + t / 2 * mean[ACCELERATION + axis])
             line.design[axis] = mean[axis] + moved_m - sighting.anchor_m[axis]

@@ -6,14 +6,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from coopnav.filters.lineage import open_generation
-from coopnav.filters.particles import Samples, seeded
+from coopnav.filters.particles import seeded
 from coopnav.fusion.estimate import CLOCK_BIAS, Estimate, signal_use, true_time_ns
 from coopnav.fusion.integrity import MAX_COAST_S, protection_level_m
 from coopnav.fusion.measurements import GROUPS, Measurements
 from coopnav.fusion.options import Options
 from coopnav.fusion.particles.guard import patience_s
-from coopnav.fusion.particles.layout import BIAS, MOTION, PLACE, VELOCITY
-from coopnav.fusion.particles.likelihood import add_log_likelihood, suspect_faults
+from coopnav.fusion.particles.layout import BIAS, MOTION, VELOCITY
 from coopnav.fusion.particles.lines import judge, lasting_covariance, learn_delays, linearise, misfit, remove_delays
 from coopnav.fusion.particles.settings import ParticleSettings
 from coopnav.fusion.particles.track import ParticleTrack
@@ -29,6 +28,8 @@ if TYPE_CHECKING:
     from coopnav.fusion.particles.ranging import ParticleRanging
 
 _LONGEST_STEP_S = 10.0  # after a longer one a fresh start, if there can be one, beats any prediction
+_START_SIGMAS, _WIDEST_START_M = 3.0, 100.0  # a fix from one epoch in a street can be this wrong
+_SURE_START_M = 12.0  # ranges that agree well enough for a start this narrow count in full
 _LEAST_RATES_TO_SPLIT = 5  # with fewer, velocity must also be learned from the ranges, which takes joint weights
 _SOUND_SIGMAS = 3.0
 _QUICKEST_LEARNING = 0.3
@@ -43,12 +44,14 @@ class ParticleEstimator:
         self._delays = np.full((GROUPS, 2), np.nan)
         self._scales = np.ones(2)  # of the code's and the rates' sigmas, as the residuals show them
         self._last_ns = self._supported_ns = self._trusted_ns = 0
+        self._first_power = 1.0  # serves only the step that sets it
 
     def step(self, measurements: Measurements) -> Estimate | None:
         return self._step(measurements, NO_RANGES)
 
     def step_with_ranges(self, measurements: Measurements, ranges: Table) -> Estimate | None:
         self._ranging = self._ranging or self._new_ranging()
+        self._ranging.calibrate(self._track, measurements, ranges)
         return self._step(measurements, ranges)
 
     def snapshot(self) -> Snapshot:
@@ -99,43 +102,34 @@ class ParticleEstimator:
         self._supported_ns = self._trusted_ns = self._last_ns
         position_m = solution.state[:3].copy()
         motion = solve_velocity(rows, solution.weights, position_m, True)
-        return ParticleTrack.starting(position_m, motion, self._random, self._settings)
+        doubt_m = math.sqrt(np.trace(solution.covariance[:3, :3])) + math.sqrt(np.mean(solution.residuals**2))
+        sigma_m = min(_START_SIGMAS * doubt_m, _WIDEST_START_M)
+        self._first_power = min(max(_SURE_START_M / sigma_m, self._settings.least_first_power), 1.0)
+        return ParticleTrack.starting(position_m, sigma_m, motion, self._random, self._settings)
 
     def _advance(self, track: ParticleTrack, rows: Table, uwb: Table, interval_s: float) -> Table:
         """Take one epoch and return its ranges' lines. An interval of zero is a new track's first."""
-        settings, swarm = self._settings, track.swarm
-        life_s = settings.ranging_error_life_s if self._ranging and self._ranging.anchors else settings.error_life_s
-        power = min(interval_s / life_s, 1.0) or settings.first_power
-        unbiased_share = 1.0
-
-        def weigh_rates(log_weights: Samples) -> None:
-            add_log_likelihood(rates, swarm.states[MOTION], swarm.mean[MOTION], 1.0, 1.0, log_weights)
-
-        def weigh_ranges(log_weights: Samples) -> None:
-            add_log_likelihood(ranges, swarm.states, swarm.mean, power, unbiased_share, log_weights)
+        settings, swarm, ranging = self._settings, track.swarm, self._ranging
+        anchored = ranging is not None and ranging.holds
+        life_s = settings.anchored_error_life_s if anchored else settings.error_life_s
+        power = min(interval_s / life_s, 1.0) or self._first_power
 
         open_generation(swarm.lineage)
         track.begin_step(interval_s)
         speed_mps = math.hypot(swarm.mean[VELOCITY], swarm.mean[VELOCITY + 1])
         ranges, rates = linearise(rows, track.origin_m, track.axes, self._scales[1], speed_mps)
         track.follow_drift(rates)
-        split = settings.split_weights and len(rates) >= _LEAST_RATES_TO_SPLIT and not (track.ranging or len(uwb))
+        if ranging:
+            ranging.allow_for_timing(track, ranges, rates)
+        split = settings.split_weights and len(rates) >= _LEAST_RATES_TO_SPLIT and not anchored
         if split:
-            swarm.correct(MOTION, weigh_rates)
+            track.weigh_motion(rates)
         track.end_step(interval_s)
         remove_delays(ranges, rows, swarm.mean, self._delays)
         track.follow_bias(ranges, first=not interval_s)
-        if settings.soft_faults:
-            uncertainty = swarm.covariance(PLACE) + np.diag(swarm.sampling_variances[PLACE])
-            unbiased_share = suspect_faults(ranges, swarm.mean, uncertainty)
-        now_ns = true_time_ns(self._last_ns, swarm.mean[BIAS])
-        weigh_uwb = self._ranging.prepare(track, uwb, now_ns, interval_s) if self._ranging else []
-        if split:
-            swarm.correct(PLACE, weigh_ranges)
-        elif len(ranges) or weigh_uwb:
-            swarm.correct(slice(None), weigh_ranges, weigh_rates, *weigh_uwb)
-        if self._ranging:
-            self._ranging.review(track, uwb, now_ns, timed=len(ranges) >= 4)
+        track.weigh_place(ranges, power, None if split else rates)
+        if ranging:
+            ranging.apply(track, uwb, true_time_ns(self._last_ns, swarm.mean[BIAS]), interval_s)
         learn_delays(ranges, rows, swarm.mean, power, interval_s, self._delays)
         self._learn_scales(ranges, rates, swarm.mean, interval_s)
         return ranges
@@ -151,7 +145,7 @@ class ParticleEstimator:
     def _conclude(self, track: ParticleTrack, rows: Table, ranges: Table) -> Estimate:
         misses_m, sound = judge(ranges, track.swarm.mean, _SOUND_SIGMAS * self._scales[0])
         satellites, anchors = np.count_nonzero(sound), self._ranging.anchors if self._ranging else 0
-        if satellites >= 4 or anchors >= CHECKING_ANCHORS - 1:
+        if satellites >= 4 or (self._ranging and self._ranging.holds):
             self._supported_ns = self._last_ns
         if satellites >= 4 or anchors >= CHECKING_ANCHORS:
             status = Status.MEASURED
@@ -171,9 +165,10 @@ class ParticleEstimator:
     def _covariance_m2(self, track: ParticleTrack, lines: Table) -> Matrix:
         """The cloud's spread, the luck of its draws and the errors that never average out, in ECEF."""
         settings, swarm, widening = self._settings, track.swarm, self._scales[0] ** 2
+        local_m2 = swarm.covariance(slice(0, BIAS)) + np.diag(swarm.sampling_variances[:BIAS])
         if self._ranging and self._ranging.anchors:
             lines = np.concatenate([lines, self._ranging.lasting_lines(track)], dtype=lines.dtype)
-            widening = widening if self._ranging.anchors < CHECKING_ANCHORS - 1 else 1.0
-        local_m2 = swarm.covariance(slice(0, BIAS)) + np.diag(swarm.sampling_variances[:BIAS])
+            local_m2 += self._ranging.timing_covariance_m2(track)
+            widening = 1.0 if self._ranging.holds else widening
         local_m2 += settings.lasting_share * lasting_covariance(lines, swarm.mean, settings.most_lasting_m)
         return widening * track.axes.T @ local_m2 @ track.axes

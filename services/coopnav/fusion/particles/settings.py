@@ -21,11 +21,11 @@ class ParticleSettings:
     climb_mps2: float = 0.15
     acceleration_lasts_s: float = 3.0
     jolt_m2_s3: float = 0.05  # white acceleration on top
-    ranging_wander_m2_s: float = 0.003  # ranges mend what Doppler gets wrong, and the offset shows only in the rest
-    ranging_error_life_s: float = 20.0  # metres of lasting code error must not drag a position good to decimetres
+    ranging_wander_m2_s: float = 0.003  # less than without ranges, which soon mend what Doppler gets wrong
+    anchored_error_life_s: float = 20.0  # metres of lasting code error must not drag a position good to decimetres
 
     error_life_s: float = 2.0  # ranges this close in time share their errors, and together count once
-    first_power: float = 0.25  # of the first epoch's ranges, which no prediction has screened
+    least_first_power: float = 0.25  # of a first epoch's ranges that disagree, since no prediction has screened them
     learning_s: float = 20.0  # the memory of the noise levels
     most_code_scale: float = 10.0  # on the reported sigmas
     most_rate_scale: float = 3.0  # on the rates' sigmas; any more would let reflections in

@@ -1,12 +1,13 @@
-"""A cloud of vehicle states in a local frame that travels with it, and how it moves between measurements."""
+"""A cloud of vehicle states in a local frame that travels with it, and how it moves and is weighed."""
 
 import math
 
 import numpy as np
 
-from coopnav.filters.particles import Random
+from coopnav.filters.particles import Random, Samples
 from coopnav.filters.swarm import Swarm
-from coopnav.fusion.particles.layout import ACCELERATION, BIAS, DRIFT, MOTION, PLACE, SIZE, VELOCITY
+from coopnav.fusion.particles.layout import ACCELERATION, BIAS, DRIFT, MOTION, PLACE, RANGE_BIAS, SIZE, VELOCITY
+from coopnav.fusion.particles.likelihood import add_log_likelihood, suspect_faults
 from coopnav.fusion.particles.lines import typical_residual
 from coopnav.fusion.particles.settings import ParticleSettings
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
@@ -14,7 +15,6 @@ from coopnav.gnss.frames import enu_axes_at
 from coopnav.kernel import Table, Vector
 from coopnav.snapshot import Snapshot
 
-_START_M = 100.0  # a fix from one epoch in a street can be this wrong
 _START_MPS = (2.0, 2.0, 1.0, 2.0)
 _BLIND_START_MPS = (15.0, 15.0, 1.0, 3000.0)  # without Doppler: any car, and a 10 ppm oscillator
 _MILLISECOND_M = LIGHT_SPEED_MPS * 1e-3
@@ -30,14 +30,14 @@ class ParticleTrack:
 
     @classmethod
     def starting(
-        cls, position_m: Vector, motion: Vector, random: Random, settings: ParticleSettings
+        cls, position_m: Vector, sigma_m: float, motion: Vector, random: Random, settings: ParticleSettings
     ) -> "ParticleTrack":
         """`motion` is the ECEF velocity and the drift, or NaN. The clock bias is left for the first ranges to set."""
         track = cls(Swarm(SIZE, settings.particles, random, settings.variance_lag), position_m, settings)
         known = not math.isnan(motion[0])
         if known:
             track.swarm.mean[VELOCITY:DRIFT], track.swarm.mean[DRIFT] = track.axes @ motion[:3], motion[3]
-        for row, sigma in enumerate((_START_M,) * VELOCITY + (_START_MPS if known else _BLIND_START_MPS)):
+        for row, sigma in enumerate((sigma_m,) * VELOCITY + (_START_MPS if known else _BLIND_START_MPS)):
             track.swarm.diffuse(row, sigma)
         return track
 
@@ -88,6 +88,30 @@ class ParticleTrack:
     def end_step(self, interval_s: float) -> None:
         for row in range(VELOCITY):
             self.swarm.integrate(row, VELOCITY + row, interval_s / 2)
+
+    def weigh_motion(self, rates: Table) -> None:
+        """Correct the velocity, the drift and any acceleration, with weights of their own."""
+        swarm = self.swarm
+
+        def weigh(log_weights: Samples) -> None:
+            add_log_likelihood(rates, swarm.states[MOTION], swarm.mean[MOTION], 1.0, 1.0, log_weights)
+
+        swarm.correct(slice(VELOCITY, RANGE_BIAS), weigh)
+
+    def weigh_place(self, ranges: Table, power: float, rates: Table | None) -> None:
+        """Correct the position and the clock bias; given `rates` too, correct all states with joint weights."""
+        swarm, unbiased_share = self.swarm, 1.0
+        if self._settings.soft_faults:
+            uncertainty = swarm.covariance(PLACE) + np.diag(swarm.sampling_variances[PLACE])
+            unbiased_share = suspect_faults(ranges, swarm.mean, uncertainty)
+
+        def weigh(log_weights: Samples) -> None:
+            add_log_likelihood(ranges, swarm.states, swarm.mean, power, unbiased_share, log_weights)
+            if rates is not None:
+                add_log_likelihood(rates, swarm.states[MOTION], swarm.mean[MOTION], 1.0, 1.0, log_weights)
+
+        if len(ranges):
+            swarm.correct(PLACE if rates is None else slice(None), weigh)
 
     def follow_drift(self, rates: Table) -> None:
         """Move the cloud after an oscillator whose frequency has jumped."""
