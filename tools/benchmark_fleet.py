@@ -55,7 +55,11 @@ class Result:
     def cpu_us(self, *names: str) -> int:
         """An epoch, of some processes or of all."""
         first, last = self.samples[0].cpu_s, self.samples[-1].cpu_s
-        return round(sum(last[name] - first[name] for name in names or last if name in last) / self.epochs * 1e6)
+        return round(
+            sum(last[name] - first[name] for name in names or last if name in last)
+            / (self.epochs + self.observed.caught_up)
+            * 1e6
+        )
 
 
 @contextmanager
@@ -104,6 +108,8 @@ _PARTS = ("ingest", "fusion", "exchange", "aggregator", "redis", "generator")
 def _row(result: Result) -> list[object]:
     load, fixes = result.load, len(result.observed.latencies)
     manner = ", cooperating" * load.cooperating + ", all at one instant" * load.together
+    if load.backlog:
+        manner += f", and one catching up at {result.observed.caught_up / load.seconds:.0f} Hz"
     return [
         f"{load.vehicles} × {load.rate_hz:g} Hz{manner}",
         f"{fixes / result.epochs:.1%}",
@@ -118,6 +124,7 @@ def latency(seconds: float) -> None:
     def results() -> Iterator[Result]:
         yield measure(Load(100, 10, seconds))
         yield measure(Load(100, 10, seconds, together=True))
+        yield measure(Load(100, 10, seconds, backlog=round(2000 * seconds)))
         yield measure_cooperating(50, seconds)
 
     print(f"\nLatency over {seconds:g} s. In brackets: {' + '.join(_PARTS)}.\n")

@@ -9,6 +9,7 @@ import gc
 import re
 import time
 from dataclasses import dataclass, field
+from itertools import islice
 from urllib.parse import urlsplit
 
 import grpc
@@ -17,8 +18,8 @@ from coopnav.gnss.time import SECOND_NS, WEEK_NS
 from coopnav.runtime.profiles import make_profile
 from coopnav.runtime.v1 import fusion_pb2 as pb
 from coopnav.runtime.wire import record_to_wire
-from coopnav.servers.agent.uplink import RECEIPT_DELAY_MS
-from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_fleet
+from coopnav.servers.agent.uplink import RECEIPT_DELAY_MS, RECORDS_PER_UPLOAD
+from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_drive, simulate_fleet
 
 LEAD_IN_S = 3.0  # not measured: the ephemerides arrive and the filters start
 _DRAIN_S = 3.0
@@ -32,6 +33,7 @@ class Load:
     seconds: float
     cooperating: bool = False
     together: bool = False  # every vehicle sends at the same instant, and not at its own phase
+    backlog: int = 0  # epochs of one more vehicle, which sends them as fast as they are accepted
 
 
 @dataclass
@@ -39,6 +41,7 @@ class Observed:
     signals: float = 0.0  # an epoch, on average
     latencies: list[tuple[float, float]] = field(default_factory=list)  # when it was due, and how long it took
     baselines: int = 0
+    caught_up: int = 0  # of the backlog, in the measured time
 
 
 class Generator:
@@ -53,6 +56,10 @@ class Generator:
                 uploads.append(pb.Upload(records=map(record_to_wire, step.records)).SerializeToString())
                 signals += len(step.epoch.signals)
         self.observed.signals = signals / sum(map(len, self._uploads))
+        steps = simulate_drive(self._scenario, city_vehicles(1)[0], load.backlog / load.rate_hz)
+        records = (record_to_wire(record) for step in steps for record in step.records)
+        batches = iter(lambda: list(islice(records, RECORDS_PER_UPLOAD)), [])
+        self._backlog = [pb.Upload(records=batch).SerializeToString() for batch in batches]
 
     async def run(self, api: str, server: str, at_marks) -> None:
         """`at_marks` is called when the measured time begins, at its middle and at its end."""
@@ -64,6 +71,8 @@ class Generator:
         self._start_s = time.monotonic() + 0.5
         tasks = [asyncio.create_task(self._send(call, index)) for index, call in enumerate(calls)]
         tasks += [asyncio.create_task(_read_receipts(call)) for call in calls]
+        if self._backlog:
+            tasks.append(asyncio.create_task(self._catch_up(channels[0])))
         for share in (0, 0.5, 1):
             await asyncio.sleep(self._start_s + LEAD_IN_S + share * self.load.seconds - time.monotonic())
             at_marks()
@@ -81,6 +90,17 @@ class Generator:
         await call.write(pb.Upload(hello=hello).SerializeToString())
         await call.read()
         return call
+
+    async def _catch_up(self, channel) -> None:
+        call = channel.stream_stream("/coopnav.v1.Fusion/Ingest")()
+        await call.write(pb.Upload(hello={"vehicle": "late", "profile": {"alone": True}}).SerializeToString())
+        rate = pb.IngestReply.FromString(await call.read()).welcome.max_records_per_s
+        await asyncio.sleep(self._start_s + LEAD_IN_S - time.monotonic())
+        for upload in self._backlog:
+            if time.monotonic() > self._start_s + LEAD_IN_S + self.load.seconds:
+                return
+            await asyncio.gather(call.write(upload), call.read(), asyncio.sleep(RECORDS_PER_UPLOAD / rate))
+            self.observed.caught_up += RECORDS_PER_UPLOAD
 
     def _due_s(self, index: int, tick: int) -> float:
         phase = 0 if self.load.together else index / self.load.vehicles

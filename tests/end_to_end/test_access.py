@@ -18,7 +18,7 @@ from coopnav.runtime.access import Access, Scope, Unauthenticated
 from coopnav.runtime.channel import Endpoint
 from coopnav.runtime.settings import Settings
 from coopnav.runtime.store import use_store
-from coopnav.runtime.v1 import fusion_pb2, fusion_pb2_grpc
+from coopnav.runtime.v1 import fusion_pb2, fusion_pb2_grpc, receiver_pb2
 from coopnav.servers.agent.uplink import Uplink
 from tests.support.command import coopnav, refusal
 from tests.support.fleet import drive, fix_at
@@ -26,10 +26,11 @@ from tests.support.outside import program
 from tests.support.stack import Client, environment, eventually, free_port, redis_server, service, up
 
 PUBLIC = {"/healthz", "/readyz"}
-FOR_ANY_TOKEN = set()
+FOR_ANY_TOKEN = {("GET", "/v1/anchors"), ("GET", "/v1/anchors/{anchor_id}")}
 FIRST_MESSAGES = {  # each on behalf of car-1
     "/coopnav.v1.Fusion/Ingest": fusion_pb2.Upload(hello={"vehicle": "car-1"}),
     "/coopnav.v1.Fusion/Watch": fusion_pb2.WatchRequest(vehicle="car-1"),
+    "/coopnav.v1.Receiver/Receive": receiver_pb2.SampleUpload(hello={"vehicle": "car-1"}),
 }
 READING_RPCS = {"/coopnav.v1.Fusion/Watch"}
 

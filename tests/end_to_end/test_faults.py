@@ -10,6 +10,7 @@ import pytest
 import redis
 
 from coopnav.errors import Diagnostics
+from coopnav.formats.fixes_csv import csv_text
 from coopnav.formats.sources import read_records
 from coopnav.fusion.options import Options
 from coopnav.gnss.epoch import Epoch
@@ -106,6 +107,13 @@ def leases(client):
         return {store.get(key) for key in store.keys("coopnav:*:lease")} - {None}
 
 
+def running_job(client, files):
+    uploads = [("files", (path.name, path.read_bytes())) for path in files]
+    job = f"/v1/jobs/{client.http.post('/v1/jobs', files=uploads).raise_for_status().json()['id']}"
+    eventually(lambda: client.get(job)["status"] == "running", what="the job's start")
+    return job
+
+
 def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path):
     folder = recording("drives/hk-tst-2021")
     files = [folder / "20210517.light-urban.tste.ublox.m8t.GC.obs.gz", folder / "hksc137c.nav.gz"]
@@ -120,6 +128,8 @@ def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path
         for name in [
             name for name in ("fusion", "exchange", "aggregator", "worker", "redis", "agent") if name in processes
         ]:
+            if name == "worker":
+                job = running_job(client, files)
             processes[name].kill()
             if name == "redis":
                 for path in (
@@ -148,8 +158,11 @@ def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path
 
         processes["agent"].kill()
         coopnav(*agent, "--speed", 0)
-        assert served(client, "real") == as_served(solved(read_records(files, Diagnostics())))
+        undisturbed = solved(read_records(files, Diagnostics()))
+        assert served(client, "real") == as_served(undisturbed)
         traffic.finish_and_check(client)
+        eventually(lambda: client.get(job)["status"] == "succeeded", 120, "the job's end")
+        assert client.http.get(f"{job}/result").text == "".join(csv_text(undisturbed))
 
 
 def test_killing_all_of_up_and_starting_it_again_loses_nothing(tmp_path):

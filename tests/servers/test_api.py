@@ -12,7 +12,7 @@ import pytest
 from coopnav.gnss.fix import COLUMNS, RECEIVER_COLUMNS, SIGNAL_USE, SNAPSHOT_COLUMNS, UWB_COLUMNS
 from coopnav.gnss.peers import Baseline
 from tests.support.fleet import START_NS, drive, fix_at, fuse, ranges_at
-from tests.support.stack import api_only
+from tests.support.stack import api_only, eventually
 
 SIGNALS = np.array([(5, 323, 120.5, 45.25, 41.0, math.nan, False)], SIGNAL_USE)
 BASELINE = Baseline(START_NS, "fiji", 3.0, 4.0, 0.0, 0.5, "code")
@@ -150,4 +150,5 @@ def test_the_stream_gives_new_fixes_of_the_chosen_vehicles_and_has_a_limit(api):
         send(api, "x", [fix_at(0, lat_deg=3.0), fix_at(1, baselines=(BASELINE,))])
         assert next(thinned)["lat_deg"] == 3.0
         assert [(event["id"], len(event["baselines"])) for event in islice(chosen, 2)] == [("x", 0), ("x", 1)]
+    eventually(lambda: api.http.send(api.http.build_request("GET", "/v1/stream"), stream=True).is_success)
     assert [api.http.delete(f"/v1/vehicles/{name}").status_code for name in "xyx"] == [204, 204, 404]

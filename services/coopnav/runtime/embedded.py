@@ -71,7 +71,7 @@ class EmbeddedRedis:
     def __init__(self, settings: Settings, lock: int) -> None:
         self._folder, self._lock = settings.data_dir.absolute() / "redis", lock
         port, password = check_port("127.0.0.1", 0), secrets.token_hex(16)
-        self.url = f"redis://:{password}@127.0.0.1:{port}"
+        self.url = f"redis://default:{password}@127.0.0.1:{port}"
         self._folder.mkdir(mode=0o700, exist_ok=True)
         lines = (
             *("bind 127.0.0.1", f"port {port}", f"requirepass {password}", "loglevel warning"),

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import resource
 import signal
 import socket
 import threading
@@ -73,6 +74,9 @@ class Service:
 
 def run_service(name: str, settings: Settings, body: Callable[[Service], Awaitable[None]]) -> None:
     configure_logs(name, settings)
+    with suppress(ValueError, OSError):  # each vehicle has a connection, and the usual soft limit is 1024
+        most_files = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     uvloop.run(_live(name, settings, body))
 
 

@@ -43,20 +43,18 @@ local function is_new_unordered(time, bytes)
   return true
 end
 
-local verdicts, untimed = {}, {}
+local verdicts, superseded_to = {}, 0
 for at = 1, count do
   local kind, time, bytes = unpack(ARGV, FIXED + 3 * at - 2, FIXED + 3 * at)
   if kind == '' then
-    verdicts[at], untimed[#untimed + 1] = 'A', at
+    verdicts[at] = 'A'
   else
     local later = time > (held[kind] or '')
     local new = later
     if kind == 'other' then
       new = is_new_unordered(time, bytes)
     else
-      -- An ephemeris or an anchor that comes before a repeated epoch was sent with it the first time.
-      if not new then for _, earlier in ipairs(untimed) do verdicts[earlier] = 'S' end end
-      untimed = {}
+      superseded_to = new and 0 or at
     end
     if new and later then
       set(kind, time)
@@ -66,8 +64,10 @@ for at = 1, count do
   end
 end
 
+-- An ephemeris or an anchor that comes before nothing but repeated epochs was sent with them the first time.
 local parts = {header}
 for at = 1, count do
+  if at < superseded_to and ARGV[FIXED + 3 * at - 2] == '' then verdicts[at] = 'S' end
   if verdicts[at] == 'A' then parts[#parts + 1] = ARGV[FIXED + 3 * at] end
 end
 if #parts > 1 then

@@ -22,7 +22,7 @@ from coopnav.runtime.wire import record_to_wire
 from coopnav.servers.agent.spool import Spool
 
 RECEIPT_DELAY_MS = 1_000
-_RECORDS_PER_UPLOAD = 16  # a few milliseconds of the service's time, so that catching up delays nobody
+RECORDS_PER_UPLOAD = 16  # a few milliseconds of the service's time, so that catching up delays nobody
 _UPLOADS_IN_FLIGHT = 64
 _RETRY_S = 0.25
 _SLOW_WELCOME_S = 5.0
@@ -214,7 +214,7 @@ class Uplink:
         with self._changed:
             while not (session.over or self._ended):
                 if session.welcome and len(session.in_flight) < _UPLOADS_IN_FLIGHT:
-                    if rows := _fitting(self._spool.after(sent, _RECORDS_PER_UPLOAD), session.welcome):
+                    if rows := _fitting(self._spool.after(sent, RECORDS_PER_UPLOAD), session.welcome):
                         session.in_flight.append(rows[-1][0])
                         return rows
                     if self._finishing:
