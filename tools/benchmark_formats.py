@@ -39,7 +39,7 @@ def accuracy(folder: Path) -> None:
 
 
 def lengthened_ubx(source: Path, copies: int) -> bytes:
-    """The log's epochs again and again, each copy 10 µs later, so that every one of them is solved in earnest."""
+    """The log's epochs again and again, each copy 10 µs later so that the engine takes it."""
     from pyubx2 import calc_checksum
 
     from coopnav.formats.devices.framing import split_frames
@@ -61,7 +61,7 @@ def lengthened_ubx(source: Path, copies: int) -> bytes:
 def speed(folder: Path) -> None:
     ubx, rtcm = next(UBX.glob("*.ubx")), next(RTCM.glob("*.rtcm3"))
     cases = [("RTCM MSM4", rtcm, "rtcm3"), ("UBX", ubx, "ubx")]
-    for copies in (4, 40):
+    for copies in (3, 30):
         (path := folder / f"{copies}.ubx").write_bytes(lengthened_ubx(ubx, copies))
         cases.append((f"UBX, each epoch {copies} times", path, None))
     rows = []
@@ -69,10 +69,9 @@ def speed(folder: Path) -> None:
         command = [*COOPNAV, "solve", path, "-o", folder / "fixes.csv"]
         cost = min((run_measured(command) for _ in range(2 if kind else 1)), key=lambda cost: cost.wall_s)
         fixes = len((folder / "fixes.csv").read_text().splitlines()) - 1
-        rows.append(
-            (title, fixes, cost.wall_s, round(fixes / cost.wall_s), round(cost.peak_mb), rtklib_s(path, kind, folder))
-        )
-    print_table(("Log", "Fixes", "Whole process (s)", "Times real time at 1 Hz", "Peak (MB)", "RTKLIB (s)"), rows)
+        pace = round(fixes / cost.wall_s)
+        rows.append((title, fixes, cost.wall_s, cost.cpu_s, pace, round(cost.peak_mb), rtklib_s(path, kind, folder)))
+    print_table(("Log", "Fixes", "Wall (s)", "CPU (s)", "Times real time at 1 Hz", "Peak (MB)", "RTKLIB (s)"), rows)
 
 
 def rtklib_s(path: Path, kind: str | None, folder: Path) -> float | str:

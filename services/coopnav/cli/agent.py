@@ -3,6 +3,7 @@
 import math
 import signal
 import threading
+import time
 from collections.abc import Iterable
 from contextlib import ExitStack
 from itertools import chain, islice
@@ -25,7 +26,7 @@ _SOURCES_HELP = (
     "Logs and ephemerides in any order, a serial port such as /dev/ttyACM0[:BAUD], tcp://HOST:PORT, "
     "ntrip://[USER:PASSWORD@]HOST[:PORT]/MOUNTPOINT, or - for standard input."
 )
-_FAREWELL_S = 5.0
+_FAREWELL_S, _STOP_CHECK_S = 5.0, 0.2
 
 
 def command(
@@ -106,18 +107,22 @@ def command(
             endpoint, vehicle, profile, diagnostics, spool=kept, live=feed.live, patience_s=patience_s, say=say
         ) as uplink:
             records = chain(first, feed.records)
-            _report(vehicle, _send_live(records, uplink, stop) if feed.live else replay(records, uplink, speed))
+            _report(
+                vehicle, _send_live(records, uplink, stop, patience) if feed.live else replay(records, uplink, speed)
+            )
 
 
-def _send_live(records: "Iterable[Record]", uplink: "Uplink", stop: threading.Event) -> "Tally":
+def _send_live(records: "Iterable[Record]", uplink: "Uplink", stop: threading.Event, patience_s: float) -> "Tally":
     """Until a signal or the end of the input. What the service has not taken by then stays in the spool."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stop.set())
     for record in records:
         uplink.send(record)
-    left = math.inf
-    while uplink.unacknowledged < left and (left := uplink.unacknowledged) and not stop.is_set():
-        uplink.finish(_FAREWELL_S)
+    left, until_s = math.inf, math.inf
+    while uplink.unacknowledged and not stop.is_set() and time.monotonic() < until_s:
+        if uplink.unacknowledged < left:
+            left, until_s = uplink.unacknowledged, time.monotonic() + patience_s
+        uplink.finish(_STOP_CHECK_S)
     tally = uplink.finish(_FAREWELL_S)
     if uplink.unacknowledged:
         kept = f"{uplink.unacknowledged} records are not acknowledged; they stay in the spool for the next start"

@@ -9,7 +9,7 @@ import numpy as np
 
 from coopnav.errors import CoopnavError
 from coopnav.formats.source import UNKNOWN_GEOID_SIGMA_M, Source
-from coopnav.formats.table import MAX_HEIGHT_M
+from coopnav.formats.table import is_possible
 from coopnav.formats.text import numbered_lines
 from coopnav.gnss.fix import Fix, Status
 from coopnav.gnss.frames import ecef_to_geodetic
@@ -91,8 +91,7 @@ def _sample(line: str, form: _Form) -> PositionSample:
         place = Place(math.degrees(lat_rad), math.degrees(lon_rad), height_m)
         horizontal_m = vertical_m = math.hypot(*sigmas[:3]) / math.sqrt(3)
     time_ns = _time_ns(cells, dated, form.scale)
-    possible = abs(place.lat_deg) <= 90 and abs(place.lon_deg) <= 360 and abs(place.height_m) < MAX_HEIGHT_M
-    if not (possible and quality in range(8) and satellites.is_integer() and 0 <= time_ns <= LATEST_NS):
+    if not (is_possible(place) and quality in range(8) and satellites.is_integer() and 0 <= time_ns <= LATEST_NS):
         raise ValueError
     vertical_m = UNKNOWN_GEOID_SIGMA_M if form.above_sea else vertical_m
     return PositionSample(time_ns, place, horizontal_m or math.nan, vertical_m or math.nan)

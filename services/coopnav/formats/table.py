@@ -150,6 +150,10 @@ class Row:
             raise ValueError(f"{column}: {error}") from None
 
 
+def is_possible(place: Place) -> bool:
+    return abs(place.lat_deg) <= 90 and abs(place.lon_deg) <= 360 and abs(place.height_m) <= MAX_HEIGHT_M
+
+
 def missing_columns(head: bytes, layout: Layout) -> list[str]:
     """What the line most like the layout's header lacks, in the first bytes of a file."""
     return _find_header(numbered_lines([head]), layout).missing

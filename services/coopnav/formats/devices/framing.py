@@ -7,7 +7,7 @@ of pyubx2, pyrtcm and pysbf2 go on after the bytes that the length announced.
 import binascii
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _MAX_NMEA_BYTES = 1024
 _MIN_FRAME_BYTES = 6
 _NONE, _UNFINISHED = 0, -1
 _DOLLAR, _AT, _STAR, _SPACE, _TILDE = b"$@* ~"
+_widened: Any = np.int64  # a byte, before arithmetic
 _CRC24Q = np.array(CRC24Q_TABLE)
 _CRC16 = np.array([binascii.crc_hqx(bytes([byte]), 0) for byte in range(256)])
 _HEX_DIGITS = np.array(["0123456789ABCDEF".find(chr(code).upper()[0]) for code in range(256)])
@@ -78,14 +79,14 @@ def _find_frames(data: Table, final: bool, found: Table) -> tuple[int, int]:
 def _ubx_length(data: Table, at: int) -> int:
     if at + 6 > len(data):
         return _UNFINISHED
-    length = 8 + np.int64(data[at + 4]) + 256 * np.int64(data[at + 5])
+    length = 8 + _widened(data[at + 4]) + 256 * _widened(data[at + 5])
     if data[at + 1] != 0x62 or length > _MAX_UBX_BYTES:
         return _NONE
     if at + length > len(data):
         return _UNFINISHED
     first = second = 0
     for index in range(at + 2, at + length - 2):
-        first += np.int64(data[index])
+        first += _widened(data[index])
         second += first
     return length if first % 256 == data[at + length - 2] and second % 256 == data[at + length - 1] else _NONE
 
@@ -96,12 +97,12 @@ def _rtcm_length(data: Table, at: int) -> int:
         return _UNFINISHED
     if data[at + 1] > 3:
         return _NONE
-    length = 6 + 256 * np.int64(data[at + 1]) + np.int64(data[at + 2])
+    length = 6 + 256 * _widened(data[at + 1]) + _widened(data[at + 2])
     if at + length > len(data):
         return _UNFINISHED
     remainder = 0
     for index in range(at, at + length):
-        remainder = (remainder << 8 & 0xFFFFFF) ^ _CRC24Q[remainder >> 16 ^ np.int64(data[index])]
+        remainder = (remainder << 8 & 0xFFFFFF) ^ _CRC24Q[remainder >> 16 ^ _widened(data[index])]
     return _NONE if remainder else length
 
 
@@ -109,15 +110,15 @@ def _rtcm_length(data: Table, at: int) -> int:
 def _sbf_length(data: Table, at: int) -> int:
     if at + 8 > len(data):
         return _UNFINISHED
-    length = np.int64(data[at + 6]) + 256 * np.int64(data[at + 7])
+    length = _widened(data[at + 6]) + 256 * _widened(data[at + 7])
     if length % 4 or not 8 < length <= _MAX_SBF_BYTES:
         return _NONE
     if at + length > len(data):
         return _UNFINISHED
     remainder = 0
     for index in range(at + 4, at + length):
-        remainder = (remainder << 8 & 0xFFFF) ^ _CRC16[remainder >> 8 ^ np.int64(data[index])]
-    return length if remainder == np.int64(data[at + 2]) + 256 * np.int64(data[at + 3]) else _NONE
+        remainder = (remainder << 8 & 0xFFFF) ^ _CRC16[remainder >> 8 ^ _widened(data[index])]
+    return length if remainder == _widened(data[at + 2]) + 256 * _widened(data[at + 3]) else _NONE
 
 
 @kernel
@@ -132,5 +133,5 @@ def _nmea_length(data: Table, at: int) -> int:
             return index + 3 - at if index > at + 5 and low >= 0 and 16 * high + low == checksum else _NONE
         if not _SPACE <= data[index] <= _TILDE or data[index] == _DOLLAR:
             break
-        checksum ^= np.int64(data[index])
+        checksum ^= _widened(data[index])
     return _NONE

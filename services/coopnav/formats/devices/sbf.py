@@ -9,6 +9,7 @@ from coopnav.formats.devices import broadcast
 from coopnav.formats.devices.sbf_measurements import GLONASS_CHANNEL_OFFSET, SATELLITES, add_signals
 from coopnav.formats.epochs import EpochBuilder
 from coopnav.formats.source import Content, Source
+from coopnav.formats.table import is_possible
 from coopnav.gnss.ephemeris import GlonassEphemeris, Klobuchar, Message, NavigationRecord
 from coopnav.gnss.messages.bits import SEMICIRCLE_RAD
 from coopnav.gnss.messages.kepler import galileo_health, kepler_ephemeris
@@ -171,9 +172,11 @@ def _glonass(satellite: int, block: dict[str, Any], sent_ns: int) -> GlonassEphe
 
 
 def _position(block: dict[str, Any], time_ns: int) -> list[PositionSample]:
-    if block["Error"] or not block["Type"] or not abs(block["Latitude"]) <= math.pi / 2:
+    if block["Error"] or not block["Type"]:
         return []
     place = Place(math.degrees(block["Latitude"]), math.degrees(block["Longitude"]), block["Height"])
+    if not is_possible(place):
+        raise ValueError("PVTGeodetic has an impossible place")
     # The accuracies are twice the RMS error, and absent from the block's first revisions.
     horizontal_m, vertical_m = (block.get(name, 0) for name in ("HAccuracy", "VAccuracy"))
     if not 0 < horizontal_m < _UNKNOWN_ACCURACY_M:

@@ -10,6 +10,7 @@ from coopnav.formats.devices import broadcast
 from coopnav.formats.devices.broadcast import Broadcasts, Carrier, leading_bits
 from coopnav.formats.epochs import EpochBuilder
 from coopnav.formats.source import Content, Source
+from coopnav.formats.table import is_possible
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.messages import beidou, cnav, galileo
 from coopnav.gnss.messages.bits import joined
@@ -43,6 +44,7 @@ _SBAS_PRN_OFFSET, _GLONASS_CHANNEL_OFFSET = 100, 7
 _RAWX_HEAD, _RAWX_SIGNAL = struct.Struct("<dHxB4x"), struct.Struct("<ddfBBBxHB3xBx")
 _CODE_VALID, _PHASE_VALID, _HALF_CYCLE_VALID, _HALF_CYCLE_SUBTRACTED = 1, 2, 4, 8
 _MAX_UNDATED_MESSAGES = 2000
+_GLONASS_ID = b"\x06"
 _CNAV_PREAMBLE = 0x8B
 _FIXES_WITH_HEIGHT = (3, 4)  # 3D, and with dead reckoning
 
@@ -85,18 +87,17 @@ class UbxDecoder:
         elif identity == NAV_PVT and (Content.POSITIONS in wanted or self.time_ns is None):
             yield from self._position(frame)
         if self._undated and self.time_ns is not None:
-            yield from self._release(self.time_ns, _SYSTEMS)
+            yield from self._release(self.time_ns)
 
     def finish(self) -> Iterator[Record]:
         """Without a time from the receiver, GLONASS has no day. The others carry their week."""
-        timed = {gnss: system for gnss, system in _SYSTEMS.items() if system is not System.GLONASS}
-        return self._release(self._source.era_ns, timed)
+        self._undated = deque(payload for payload in self._undated if payload[:1] != _GLONASS_ID)
+        return self._release(self._source.era_ns)
 
-    def _release(self, near_ns: int, systems: dict[int, System]) -> Iterator[Record]:
+    def _release(self, near_ns: int) -> Iterator[Record]:
         while self._undated:
-            payload = self._undated.popleft()
             with suppress(ValueError, struct.error):
-                yield from self._navigation(payload, near_ns) if payload[:1] and payload[0] in systems else ()
+                yield from self._navigation(self._undated.popleft(), near_ns)
 
     def _epoch(self, payload: bytes) -> list[Epoch]:
         tow_s, week, count = _RAWX_HEAD.unpack_from(payload)
@@ -159,7 +160,7 @@ class UbxDecoder:
             day_ns = from_calendar(pvt.year, pvt.month, pvt.day, scale=Scale.UTC)
             time_ns = nearest_in_period(pvt.iTOW * 1_000_000, WEEK_NS, day_ns)
             place = Place(pvt.lat, pvt.lon, pvt.height / 1e3)
-            if not (0 < time_ns < LATEST_NS and abs(place.lat_deg) <= 90):
+            if not (0 < time_ns < LATEST_NS and is_possible(place)):
                 raise ValueError("NAV-PVT has an impossible time or place")
             self.time_ns = time_ns
             if not pvt.gnssFixOk or pvt.fixType not in _FIXES_WITH_HEIGHT:

@@ -193,7 +193,7 @@ class ObservationLayout:
 
 def _rinex2_code(system: System, name: str, types: list[str]) -> str:
     """RINEX 2 names no tracking mode. Phase, Doppler and strength go with the code that receivers track."""
-    quantity, band = name[:2]
+    quantity, band = name[0], name[1]
     if band in "ABCD":  # RINEX 2.12
         return {"A": "1C", "B": "1X", "C": "2X", "D": "2C"}[band]
     if system is System.BEIDOU:

@@ -4,6 +4,8 @@
 same fields in every version, three columns further right from RINEX 3 on: that is `shift`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from coopnav.gnss.epoch import HALF_CYCLE, LOST_LOCK, MAX_SIGNALS
@@ -30,6 +32,7 @@ _FIELDS_A_LINE, _SATELLITES_A_LINE, _SATELLITES_COLUMN = 5, 12, 32  # RINEX 2
 _POWER_FAILURE, _CYCLE_SLIPS = 1, 6
 _BLANK, _BAD = 1 << 61, 1 << 62
 _SPACE, _ZERO, _MINUS, _POINT, _COMMA, _STAR, _MARK = b" 0-.,*>"
+_widened: Any = np.int64  # a byte, before arithmetic
 _SYSTEM_OF_LETTER = np.array([SYSTEM_LETTERS.find(chr(code).replace(" ", "G")) for code in range(256)])
 
 
@@ -196,7 +199,7 @@ def _thousandths(text: Table, at: int, end: int) -> int:
     if text[index] == _MINUS:
         sign, index = -1, index + 1
     for place in range(index, at + VALUE_WIDTH):
-        digit = np.int64(text[np.uint64(place)]) - _ZERO
+        digit = _widened(text[np.uint64(place)]) - _ZERO
         if 0 <= digit <= 9:
             value = 10 * value + digit
         elif place != at + _POINT_COLUMN:
@@ -210,7 +213,7 @@ def _epoch_flag(text: Table, starts: Table, line: int, shift: int) -> int:
     at = starts[line] + shift + 28
     if at >= starts[line + 1] - 1 or (shift and text[starts[line]] != _MARK):
         return -1
-    flag = np.int64(text[at]) - _ZERO
+    flag = _widened(text[at]) - _ZERO
     return flag if 0 <= flag <= _CYCLE_SLIPS and text[at - 1] == _SPACE and text[at - 2] == _SPACE else -1
 
 
@@ -257,7 +260,7 @@ def _integer(text: Table, starts: Table, line: int, column: int, width: int) -> 
     if first + width >= starts[line + 1]:
         return -1
     for at in range(first, first + width):
-        digit = np.int64(text[at]) - _ZERO
+        digit = _widened(text[at]) - _ZERO
         if 0 <= digit <= 9:
             value = 10 * max(value, 0) + digit
         elif text[at] != _SPACE or value >= 0:
