@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import particle_accuracy
 import pytest
+from recordings import DRIVES
 
 from coopnav.errors import Diagnostics
 from coopnav.formats.outputs import write_fixes
@@ -10,44 +11,12 @@ from coopnav.formats.sources import read_records
 from coopnav.fusion.engine import Engine
 from coopnav.fusion.options import Options
 from coopnav.gnss.fix import Status
-from coopnav.gnss.frames import enu_axes_at
-from coopnav.gnss.positions import Place
-from coopnav.simulator.city import OPEN_SKY
-from coopnav.simulator.fleet import Scenario, Vehicle, simulate_drive
-from coopnav.simulator.observables import ReceiverModel
-from coopnav.simulator.routes import CityDrive, Parked
+from coopnav.simulator.fleet import Scenario
+from coopnav.simulator.routes import Parked
+from tests.support.driving import OPEN, altered, drive, push, rms, solve
 from tests.support.outside import recording, score
 
-OPEN = Scenario(city=OPEN_SKY)
 each_filter = pytest.mark.parametrize("name", ["pf", "mw-pf", "soft-pf"])
-
-
-def drive(seconds, scenario=OPEN, outages_s=(), **receiver):
-    return list(simulate_drive(scenario, Vehicle("car", CityDrive(), ReceiverModel(**receiver), outages_s), seconds))
-
-
-def push(engine, steps):
-    """Each step's fix, or None."""
-    return [next(iter([fix for record in step.records for fix in engine.push(record)]), None) for step in steps]
-
-
-def solve(name, steps):
-    """The fixes, their horizontal errors and their DRMS."""
-    fixes = push(Engine(Options(filter=name)), steps)
-    figures = np.full((len(steps), 2), np.nan)
-    for row, fix, step in zip(figures, fixes, steps, strict=True):
-        if fix:
-            error_m = Place(fix.lat_deg, fix.lon_deg, fix.height_m).ecef_m() - step.truth.position_m
-            row[:] = (
-                np.hypot(*(enu_axes_at(step.truth.position_m) @ error_m)[:2]),
-                np.hypot(fix.sigma_east_m, fix.sigma_north_m),
-            )
-    return fixes, *figures.T
-
-
-def altered(step, signals):
-    epoch = replace(step.epoch, signals=signals)
-    return replace(step, epoch=epoch, records=[*step.records[:-1], epoch])
 
 
 @each_filter
@@ -65,14 +34,14 @@ def altered(step, signals):
 def test_open_sky_fixes_stay_within_two_metres(name, steps):
     fixes, errors_m, _ = solve(name, steps())
     assert all(fix.status is Status.MEASURED for fix in fixes)
-    assert np.sqrt(np.mean(errors_m**2)) < 1 and errors_m.max() < 2.5
+    assert rms(errors_m) < 1 and errors_m.max() < 2.5
 
 
 @each_filter
 def test_a_city_drive_is_three_times_better_than_least_squares_and_honestly_bounded(name):
     steps = drive(300, Scenario())
     fixes, errors_m, drms_m = solve(name, steps)
-    assert np.sqrt(np.mean(errors_m**2)) < np.sqrt(np.mean(solve("wls", steps)[1] ** 2)) / 3
+    assert rms(errors_m) < rms(solve("wls", steps)[1]) / 3
     assert np.mean(errors_m < 2 * drms_m) > 0.9 and np.median(drms_m) < 4
     assert (errors_m < [fix.hpl_m for fix in fixes]).all()
 
@@ -108,8 +77,17 @@ def test_a_clock_that_jumps_by_any_amount_does_not_move_the_fix(name, column, ju
 
 
 @each_filter
+def test_a_clock_that_jitters_by_tens_of_metres_as_a_phones_does_widens_nothing(name):
+    steps, random = drive(60), np.random.default_rng(0)
+    for step in steps:
+        step.epoch.signals["code_m"] += random.normal(0, 30)
+    _, errors_m, drms_m = solve(name, steps)
+    assert errors_m.max() < 2.5 and np.median(drms_m) < 2
+
+
+@each_filter
 def test_the_guard_restarts_a_cloud_that_the_vehicle_has_left(name):
-    here, there = (list(simulate_drive(OPEN, Vehicle("car", Parked(east_m)), 40)) for east_m in (0, 120))
+    here, there = (drive(40, route=Parked(east_m)) for east_m in (0, 120))
     _, errors_m, _ = solve(name, here[:20] + there[20:])
     assert errors_m[23:].max() < 2.5
 
@@ -134,17 +112,10 @@ def test_split_weights_beat_joint_weights_in_the_simulation_of_the_thesis(case):
 
 
 @each_filter
-@pytest.mark.parametrize(
-    ("folder", "patterns", "most_m"),
-    [
-        ("hk-tst-2021", ("*f9p*", "*.nav.gz"), 5),
-        ("hk-tst-2021", ("*m8t*", "*.nav.gz"), 8),
-        ("berlin-potsdamer-2016", ("*.obs.gz", "brdc*"), 13),
-    ],
-)
-def test_real_drives_meet_the_bounds_set_for_the_kalman_filter(tmp_path, name, folder, patterns, most_m):
-    folder, engine = recording(f"drives/{folder}"), Engine(Options(filter=name))
-    records = read_records([path for pattern in patterns for path in folder.glob(pattern)], Diagnostics())
+@pytest.mark.parametrize(("title", "most_m"), [("TST F9P", 5), ("TST M8T", 8), ("Berlin", 13)])
+def test_real_drives_meet_the_bounds_set_for_the_kalman_filter(tmp_path, name, title, most_m):
+    folder, engine = recording(DRIVES[title].folder), Engine(Options(filter=name))
+    records = read_records(DRIVES[title].files, Diagnostics())
     write_fixes((fix for record in records for fix in engine.push(record)), tmp_path / "fixes.csv")
     figures = score(tmp_path / "fixes.csv", folder / "truth.csv")
     assert figures["h_rms_m"] <= most_m and figures["drms_p50_m"] <= 2 * figures["h_rms_m"]

@@ -23,7 +23,7 @@ from coopnav.kernel import Matrix
 from coopnav.snapshot import Snapshot
 
 _COLLAPSED = 200  # fewer effective particles than this misjudge a variance by over a tenth
-_STAGE_SHARE = 0.25  # of the particles, left effective by each stage
+_STAGE_SHARE = 0.125  # of the particles, left effective by each stage
 _STAGE_BANDWIDTH = 0.7  # wide, or after a few stages all particles would be near copies of a handful
 _MOST_STAGES = 30
 _STORED = ("states", "mean", "sampling_variances", "lineage")

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _LONGEST_STEP_S = 10.0  # after a longer one a fresh start, if there can be one, beats any prediction
 _START_SIGMAS, _WIDEST_START_M = 3.0, 100.0  # a fix from one epoch in a street can be this wrong
 _SURE_START_M = 12.0  # ranges that agree well enough for a start this narrow count in full
+_LEAST_FIRST_RANGES = 5  # those that disagree count for less, but together for this many
 _LEAST_RATES_TO_SPLIT = 5  # with fewer, velocity must also be learned from the ranges, which takes joint weights
 _SOUND_SIGMAS = 3.0
 _QUICKEST_LEARNING = 0.3
@@ -104,7 +105,7 @@ class ParticleEstimator:
         motion = solve_velocity(rows, solution.weights, position_m, True)
         doubt_m = math.sqrt(np.trace(solution.covariance[:3, :3])) + math.sqrt(np.mean(solution.residuals**2))
         sigma_m = min(_START_SIGMAS * doubt_m, _WIDEST_START_M)
-        self._first_power = min(max(_SURE_START_M / sigma_m, self._settings.least_first_power), 1.0)
+        self._first_power = min(max(_SURE_START_M / sigma_m, _LEAST_FIRST_RANGES / len(rows)), 1.0)
         return ParticleTrack.starting(position_m, sigma_m, motion, self._random, self._settings)
 
     def _advance(self, track: ParticleTrack, rows: Table, uwb: Table, interval_s: float) -> Table:

@@ -42,12 +42,15 @@ def linearise(rows: Table, origin_m: Vector, axes: Matrix, rate_scale: float, sp
 
 
 @kernel
-def typical_residual(lines: Table, state: Vector) -> float:
-    """The median, which a clock error moves and a few faults do not."""
+def shared_residual(lines: Table, state: Vector) -> tuple[float, float]:
+    """The median, which a clock error moves and a few faults do not, and the median distance from it."""
     misses = np.empty(len(lines))
     for at in range(len(lines)):
         misses[at] = residual(lines[at], state)
-    return median(misses)
+    shared = median(misses)
+    for at in range(len(lines)):
+        misses[at] = abs(misses[at] - shared)
+    return shared, median(misses)
 
 
 @kernel

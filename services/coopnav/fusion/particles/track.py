@@ -8,7 +8,7 @@ from coopnav.filters.particles import Random, Samples
 from coopnav.filters.swarm import Swarm
 from coopnav.fusion.particles.layout import ACCELERATION, BIAS, DRIFT, MOTION, PLACE, RANGE_BIAS, SIZE, VELOCITY
 from coopnav.fusion.particles.likelihood import add_log_likelihood, suspect_faults
-from coopnav.fusion.particles.lines import typical_residual
+from coopnav.fusion.particles.lines import shared_residual
 from coopnav.fusion.particles.settings import ParticleSettings
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.gnss.frames import enu_axes_at
@@ -18,8 +18,9 @@ from coopnav.snapshot import Snapshot
 _START_MPS = (2.0, 2.0, 1.0, 2.0)
 _BLIND_START_MPS = (15.0, 15.0, 1.0, 3000.0)  # without Doppler: any car, and a 10 ppm oscillator
 _MILLISECOND_M = LIGHT_SPEED_MPS * 1e-3
-_JUMP_SIGMAS, _BIAS_JUMP_M, _DRIFT_JUMP_MPS = 4.0, 100.0, 3.0  # more than reflections move the median
-_LONE_JUMP_FACTOR = 10.0  # with under four satellites the median may be a reflection's
+_JUMP_SIGMAS = 4.0  # of the cloud, and of the scatter between satellites
+_BIAS_JUMP_M, _DRIFT_JUMP_MPS = (4.0, 1000.0), (0.5, 30.0)  # never a jump below the first, always above the second
+_JITTER_LASTS_S = 60.0
 _STEADY_S = 4.0  # over shorter steps acceleration hardly changes, so the two ends' velocities tell the path
 
 
@@ -27,6 +28,7 @@ class ParticleTrack:
     def __init__(self, swarm: Swarm, origin_m: Vector, settings: ParticleSettings) -> None:
         self.swarm, self.origin_m, self._settings = swarm, origin_m, settings
         self.axes = enu_axes_at(origin_m)
+        self._jitter_m = 0.0  # a clock that has jumped is expected to go on, as a phone's does
 
     @classmethod
     def starting(
@@ -78,6 +80,9 @@ class ParticleTrack:
                 row, math.sqrt((settings.bias_m2_s if row == BIAS else wander) * interval_s + density * unseen_s3)
             )
             swarm.diffuse(VELOCITY + row, math.sqrt(density * interval_s))
+        if self._jitter_m:
+            self._jitter_m *= math.exp(-interval_s / _JITTER_LASTS_S)
+            swarm.diffuse(BIAS, self._jitter_m * math.sqrt(min(interval_s, 1.0)))
 
     def renew_acceleration(self, interval_s: float) -> None:
         """The state is the mean acceleration over the step, so the path within it is a parabola."""
@@ -115,26 +120,33 @@ class ParticleTrack:
 
     def follow_drift(self, rates: Table) -> None:
         """Move the cloud after an oscillator whose frequency has jumped."""
-        if len(rates):
-            self._follow(MOTION, typical_residual(rates, self.swarm.mean[MOTION]), _DRIFT_JUMP_MPS, len(rates))
+        self._follow(MOTION, rates, _DRIFT_JUMP_MPS)
 
     def follow_bias(self, ranges: Table, first: bool) -> None:
         """Move the cloud after a clock that has jumped. Whole milliseconds cost it no certainty."""
         if len(ranges):
-            jump_m = typical_residual(ranges, self.swarm.mean)
-            exact_m = jump_m if first else round(jump_m / _MILLISECOND_M) * _MILLISECOND_M
-            self.swarm.mean[BIAS] += exact_m
-            self._follow(PLACE, jump_m - exact_m, _BIAS_JUMP_M, len(ranges))
+            jump_m, _ = shared_residual(ranges, self.swarm.mean)
+            self.swarm.mean[BIAS] += jump_m if first else round(jump_m / _MILLISECOND_M) * _MILLISECOND_M
+        self._jitter_m = max(self._jitter_m, self._follow(PLACE, ranges, _BIAS_JUMP_M))
 
     def snapshot(self) -> Snapshot:
-        return {"origin_m": self.origin_m, **self.swarm.snapshot()}
+        return {"origin_m": self.origin_m, "jitter_m": np.array(self._jitter_m), **self.swarm.snapshot()}
 
     @classmethod
     def restored(cls, snapshot: Snapshot, random: Random, settings: ParticleSettings) -> "ParticleTrack":
-        return cls(Swarm.restored(snapshot, random), snapshot["origin_m"].copy(), settings)
+        track = cls(Swarm.restored(snapshot, random), snapshot["origin_m"].copy(), settings)
+        track._jitter_m = float(snapshot["jitter_m"])
+        return track
 
-    def _follow(self, part: slice, jump: float, least: float, satellites: int) -> None:
-        least *= 1 if satellites >= 4 else _LONE_JUMP_FACTOR
-        if abs(jump) > least and abs(jump) > _JUMP_SIGMAS * math.sqrt(np.trace(self.swarm.covariance(part))):
-            self.swarm.mean[part.start + BIAS] += jump
-            self.swarm.diffuse(part.start + BIAS, least)
+    def _follow(self, part: slice, lines: Table, limits: tuple[float, float]) -> float:
+        """A jump is what the satellites agree on and the cloud cannot explain. Returns the doubt that it adds."""
+        swarm, (least, most) = self.swarm, limits
+        jump, scatter = shared_residual(lines, swarm.mean[part])
+        if abs(jump) > (min(least + _JUMP_SIGMAS * scatter, most) if len(lines) >= 4 else most):
+            design = lines["design"].mean(axis=0)
+            if jump**2 > _JUMP_SIGMAS**2 * design @ swarm.covariance(part) @ design:
+                swarm.mean[part.start + BIAS] += jump
+                doubt = min(abs(jump), _JUMP_SIGMAS * (least + scatter))
+                swarm.diffuse(part.start + BIAS, doubt)
+                return doubt
+        return 0.0
