@@ -14,22 +14,27 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 
 from coopnav.errors import CoopnavError, Diagnostics
+from coopnav.gnss.positions import SurveyedPosition
 from coopnav.runtime.access import Access, Scope, Unauthenticated
 from coopnav.runtime.channel import Endpoint
 from coopnav.runtime.settings import Settings
 from coopnav.runtime.store import use_store
-from coopnav.runtime.v1 import fusion_pb2, fusion_pb2_grpc, receiver_pb2
+from coopnav.runtime.v1 import exchange_pb2, fusion_pb2, fusion_pb2_grpc, receiver_pb2
 from coopnav.servers.agent.uplink import Uplink
 from tests.support.command import coopnav, refusal
-from tests.support.fleet import drive, fix_at
+from tests.support.fleet import PLACE, drive, fix_at
 from tests.support.outside import program
 from tests.support.stack import Client, environment, eventually, free_port, redis_server, service, up
 
 PUBLIC = {"/healthz", "/readyz"}
-FOR_ANY_TOKEN = {("GET", "/v1/anchors"), ("GET", "/v1/anchors/{anchor_id}")}
+FOR_ANY_TOKEN = {
+    *(("GET", path) for path in ("/v1/anchors", "/v1/anchors/{anchor_id}", "/v1/stations", "/v1/stations/{id}")),
+    *(("POST", path) for path in ("/v1/cem/encode", "/v1/cem/decode")),
+}
 FIRST_MESSAGES = {  # each on behalf of car-1
     "/coopnav.v1.Fusion/Ingest": fusion_pb2.Upload(hello={"vehicle": "car-1"}),
     "/coopnav.v1.Fusion/Watch": fusion_pb2.WatchRequest(vehicle="car-1"),
+    "/coopnav.v1.Exchange/Share": exchange_pb2.Outgoing(sender="car-1", near={"lat_deg": 45}),
     "/coopnav.v1.Receiver/Receive": receiver_pb2.SampleUpload(hello={"vehicle": "car-1"}),
 }
 READING_RPCS = {"/coopnav.v1.Fusion/Watch"}
@@ -70,13 +75,13 @@ def status(stack, method, path, token):
 def test_every_route_refuses_no_token_a_wrong_one_and_one_of_the_wrong_scope(stack, tokens):
     paths = stack.get("/openapi.json")["paths"]
     routes = [(method.upper(), path) for path in paths.keys() - PUBLIC for method in paths[path]]
-    assert len(routes) >= 8
+    assert len(routes) >= 25
     found, expected = {}, {}
     for method, path in routes:
         refusals = {"none": 401, "wrong": 401}
         if (method, path) not in FOR_ANY_TOKEN:
             refusals |= {"other": 403} if method == "GET" else {"other": 403, "read": 403}
-        url = re.sub(r"{\w+}", "car-1", path) + "?vehicle=car-1"
+        url = re.sub(r"{\w+}", "car-1", path) + "?vehicle=car-1&sender=car-1"
         for holder, refused in refusals.items():
             expected[method, path, holder] = refused
             found[method, path, holder] = status(stack, method, url, tokens[holder])
@@ -91,6 +96,12 @@ def test_each_scope_may_do_what_it_is_for(stack, tokens):
     assert status(stack, "DELETE", "/v1/vehicles/car-1", tokens["own"]) == 403
     assert {status(stack, "GET", path, None) for path in (*PUBLIC, "/docs")} == {200}
     assert Client(stack.api, stack.server, None, tokens["other"]).send("car-2", [fix_at(0)]).accepted == 1
+
+
+def test_a_vehicle_cannot_make_itself_a_surveyed_station(stack, tokens):
+    for second, (holder, refused) in enumerate((("other", 1), ("admin", 0), ("other", 0)), 1):  # listed, it may
+        client = Client(stack.api, stack.server, None, tokens[holder])
+        assert client.send("car-2", [SurveyedPosition(PLACE), fix_at(second)]).refused == refused
 
 
 def declared_rpcs(channel):

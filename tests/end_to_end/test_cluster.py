@@ -7,6 +7,10 @@ import redis
 
 from coopnav.errors import Diagnostics
 from coopnav.formats.sources import read_records
+from coopnav.gnss.positions import Place
+from coopnav.simulator.city import OPEN_SKY
+from coopnav.simulator.fleet import Scenario, Vehicle, simulate_fleet
+from coopnav.simulator.routes import Parked
 from tests.support.command import coopnav
 from tests.support.fleet import as_served, drive, served, solved
 from tests.support.outside import recording
@@ -56,3 +60,25 @@ def test_vehicles_on_every_node_are_listed_streamed_counted_and_deleted(stack, n
     assert stack.metric("coopnav_vehicles") >= len(names)
     assert {stack.http.delete(f"/v1/vehicles/{name}").status_code for name in names} == {204}
     assert not any(node.keys("*:track:car-*") for node in nodes)
+
+
+def test_neighbours_in_different_partitions_get_baselines(stack):
+    vehicles = [Vehicle(name, Parked(east_m, 0, 0)) for name, east_m in (("west", 0), ("east", 40))]
+    fleet = simulate_fleet(Scenario(rate_hz=10, city=OPEN_SKY, origin=Place(10.0, 10.0, 0.0)), vehicles)
+    with stack.uplink("west") as west, stack.uplink("east") as east:
+
+        def baselines():
+            for uplink, step in zip((west, east), next(fleet), strict=True):
+                for record in step.records:
+                    uplink.send(record)
+            return stack.http.get("/v1/vehicles/west/neighbours").json().get("items")
+
+        assert eventually(baselines)[0]["east_m"] == pytest.approx(40, abs=5)
+
+
+def test_a_job_runs(stack):
+    files = [
+        ("files", (path.name, path.read_bytes())) for path in recording("drives/hk-tst-static-2020").glob("[2h]*.gz")
+    ]
+    job = f"/v1/jobs/{stack.http.post('/v1/jobs', files=files).raise_for_status().json()['id']}"
+    assert eventually(lambda: {stack.get(job)["status"]} - {"queued", "running"}, 120) == {"succeeded"}

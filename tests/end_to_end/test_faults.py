@@ -14,7 +14,6 @@ from coopnav.formats.fixes_csv import csv_text
 from coopnav.formats.sources import read_records
 from coopnav.fusion.options import Options
 from coopnav.gnss.epoch import Epoch
-from coopnav.servers.catalogue import SERVICES
 from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_fleet
 from tests.support.command import COOPNAV, coopnav
@@ -85,9 +84,9 @@ def services(folder):
         processes = {"redis": running.enter_context(redis_server(folder / "redis"))}
         port, grpc_port = free_port(), free_port()
         settings = {"redis_url": processes["redis"].url, "data_dir": folder, "lease_s": LEASE_S, "log_level": "warning"}
-        settings |= {"port": port, "exchange_port": 0, "partitions": 4}
+        settings |= {"port": port, "exchange_port": 0, "partitions": 4, "neighbour_range_m": 1000}
         processes["replica"] = running.enter_context(service("fusion", fusion_listens=False, **settings))
-        for name in [name for name in ("fusion", "exchange", "aggregator", "worker") if name in SERVICES]:
+        for name in ("fusion", "exchange", "aggregator", "worker"):
             processes[name] = running.enter_context(service(name, grpc_port=grpc_port, **settings))
         client = Client(f"http://127.0.0.1:{port}", f"127.0.0.1:{grpc_port}", processes["redis"].url)
         yield client, processes, running
@@ -125,9 +124,7 @@ def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path
         eventually(lambda: client.track("real"))
         traffic.flows(client)
 
-        for name in [
-            name for name in ("fusion", "exchange", "aggregator", "worker", "redis", "agent") if name in processes
-        ]:
+        for name in ("fusion", "exchange", "aggregator", "worker", "redis", "agent"):
             if name == "worker":
                 job = running_job(client, files)
             processes[name].kill()
@@ -160,6 +157,7 @@ def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path
         coopnav(*agent, "--speed", 0)
         undisturbed = solved(read_records(files, Diagnostics()))
         assert served(client, "real") == as_served(undisturbed)
+        eventually(lambda: client.get("/v1/vehicles/car-3/neighbours")["items"], what="cooperation")
         traffic.finish_and_check(client)
         eventually(lambda: client.get(job)["status"] == "succeeded", 120, "the job's end")
         assert client.http.get(f"{job}/result").text == "".join(csv_text(undisturbed))

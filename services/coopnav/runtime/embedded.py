@@ -48,6 +48,8 @@ class Running:
 @contextmanager
 def locked_directory(data_dir: Path) -> Iterator[int]:
     """Have the directory alone. A child that inherits the descriptor holds the lock too."""
+    if data_dir.is_file():
+        raise CoopnavError(f"{data_dir} is a file; give a directory as --data-dir.")
     data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with open(data_dir / "lock", "w") as file:
         deadline_s = time.monotonic() + _RELEASE_WAIT_S

@@ -68,7 +68,7 @@ class Feed(Generic[Item]):
         """To some vehicles, or to all of them."""
         self.check_room()
         store, listener = self._store, Listener[Item]()
-        subjects = set(vehicles) or {None}
+        subjects: set[str | None] = {*vehicles} or {None}
         streams = {keys.feed for keys in (map(store.partition, vehicles) if vehicles else store.partitions)}
         self._count += 1
         self._demand.update(streams)

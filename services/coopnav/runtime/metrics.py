@@ -24,6 +24,9 @@ LATENCY = Histogram(
 )
 REQUESTS = Counter("coopnav_http_requests", "REST requests answered", ["status"], registry=REGISTRY)
 JOBS = Counter("coopnav_jobs", "Jobs that a worker has run to their end", ["status"], registry=REGISTRY)
+FRAMES = Counter("coopnav_cems", "CEMs that the exchange has routed to a neighbour", registry=REGISTRY)
+FRAME_BYTES = Counter("coopnav_cem_bytes", "The size of those CEMs", registry=REGISTRY)
+CHANNEL_LOAD = Gauge("coopnav_exchange_load", "From 0 to 1; from 0.3 on, fewer D frames are sent", registry=REGISTRY)
 LEASES = Gauge("coopnav_partitions_held", "Partitions whose lease this replica holds", registry=REGISTRY)
 LINKS = Gauge("coopnav_links", "Vehicles connected by gRPC", registry=REGISTRY)
 

@@ -55,6 +55,8 @@ class Service:
         await asyncio.wait((task, stop), return_when=asyncio.FIRST_COMPLETED)
         stop.cancel()
         if task.cancel():
+            with suppress(asyncio.CancelledError):
+                await task
             return False
         task.result()
         return True

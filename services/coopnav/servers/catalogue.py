@@ -12,6 +12,7 @@ class Listing:
 SERVICES = {
     "fusion": Listing("coopnav.servers.fusion.main"),
     "ingest": Listing("coopnav.servers.fusion.ingest", "grpc_port"),
+    "exchange": Listing("coopnav.servers.exchange.main", "exchange_port"),
     "receiver": Listing("coopnav.servers.receiver.main", "receiver_port"),
     "aggregator": Listing("coopnav.servers.aggregator.main"),
     "worker": Listing("coopnav.servers.worker.main"),

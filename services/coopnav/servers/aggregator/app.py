@@ -7,7 +7,7 @@ from fastapi_offline import FastAPIOffline
 
 from coopnav.runtime.feed import Feed
 from coopnav.runtime.store import Store
-from coopnav.servers.aggregator import anchors, jobs, map_page, operations, stream, tracks, vehicles
+from coopnav.servers.aggregator import anchors, cem, jobs, map_page, operations, stations, stream, tracks, vehicles
 from coopnav.servers.aggregator.guard import Guard
 from coopnav.servers.aggregator.problems import PROBLEM_RESPONSES, answer_with_problems
 
@@ -16,6 +16,8 @@ ROUTERS = (
     tracks.router,
     stream.router,
     anchors.router,
+    stations.router,
+    cem.router,
     jobs.router,
     map_page.router,
     operations.router,

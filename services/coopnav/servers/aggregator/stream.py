@@ -58,7 +58,9 @@ async def stream_fixes(
 
     A listener that reads too slowly gets an event `missed` with the number of fixes that it lost.
     """
-    for name in vehicle or [None]:
+    if not vehicle:
+        caller.require_reader()
+    for name in vehicle or ():
         caller.require_reader(name)
     feed: Feed[Event] = request.app.state.feed
     token = Pass(Access(store), request.headers.get("authorization"))

@@ -3,7 +3,7 @@
 import asyncio
 import gc
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager
 from functools import partial
 from typing import Any
@@ -12,14 +12,11 @@ import grpc
 
 from coopnav.errors import CoopnavError
 from coopnav.fusion.options import DEFAULT_FILTER
-from coopnav.gnss.time import DAY_NS, format_utc, from_unix_ns
 from coopnav.runtime import metrics
 from coopnav.runtime.access import RECHECK_S, Access
-from coopnav.runtime.anchors import AnchorSupply
 from coopnav.runtime.feed import Feed
 from coopnav.runtime.fleet import Fleet
-from coopnav.runtime.history import timing
-from coopnav.runtime.inbox import MAX_RECORDS_PER_APPEND, Inbox, LimitReached
+from coopnav.runtime.inbox import MAX_RECORDS_PER_APPEND, Inbox
 from coopnav.runtime.keys import check_vehicle_id
 from coopnav.runtime.profiles import options_of
 from coopnav.runtime.rpc import grpc_server, pass_of, status_codes
@@ -27,12 +24,11 @@ from coopnav.runtime.service import Service
 from coopnav.runtime.store import Store
 from coopnav.runtime.v1 import fusion_pb2 as pb
 from coopnav.runtime.v1 import fusion_pb2_grpc, records_pb2
-from coopnav.runtime.wire import record_from_wire
+from coopnav.servers.fusion.intake import Intake
 from coopnav.servers.fusion.receipts import Receipts
 from coopnav.servers.fusion.warmup import Warmer
 
 _SUMMARY_WAIT_S, _SUMMARY_POLL_S = 30.0, 0.02
-_MAX_AHEAD_NS = DAY_NS  # a record from the far future would make every later one look old
 
 
 async def run(service: Service) -> None:
@@ -62,15 +58,14 @@ class _Servicer:
             hello = first.hello
             grant.require_sender(check_vehicle_id(hello.vehicle))
             await context.write(pb.IngestReply(welcome=await self._welcome(hello)))
-            receipts, anchors = Receipts(context, hello.receipt_delay_ms), AnchorSupply(self._store)
+            intake, receipts = Intake(self._store, self._inbox, hello), Receipts(context, hello.receipt_delay_ms)
             if first.records:
-                await receipts.add(await self._take(hello, first.records, anchors))
+                await receipts.add(await intake.take(first.records, grant))
             with metrics.LINKS.track_inprogress():
                 while (upload := await context.read()) is not grpc.aio.EOF:
                     if upload.HasField("hello"):
                         raise CoopnavError("only the first Upload may carry a Hello; open a stream for each vehicle.")
-                    await token.grant()
-                    await receipts.add(await self._take(hello, upload.records, anchors))
+                    await receipts.add(await intake.take(upload.records, await token.grant()))
             await receipts.send()
             await context.write(pb.IngestReply(summary=await self._summary(hello.vehicle, began_ms)))
 
@@ -99,25 +94,6 @@ class _Servicer:
             max_records_per_s=self._settings.max_records_per_s,
         )
 
-    async def _take(self, hello: pb.Hello, records: Sequence[records_pb2.Record], anchors: AnchorSupply) -> pb.Receipt:
-        if len(records) > MAX_RECORDS_PER_APPEND:
-            metrics.drop("upload too large")
-            raise LimitReached(f"an Upload has {len(records)} records; the limit is {MAX_RECORDS_PER_APPEND}.")
-        valid, refused = [], []
-        for record in records:
-            try:
-                _check(record)
-                valid.append(record)
-            except ValueError as error:
-                refused.append(f"{record.WhichOneof('kind') or 'record'}: {error}")
-        if named := await anchors.due(valid):
-            await self._inbox.append(hello.vehicle, hello.profile, named)
-        receipt = await self._inbox.append(hello.vehicle, hello.profile, valid) if valid else pb.Receipt()
-        if refused:
-            metrics.drop("invalid record", len(refused))
-            receipt.refused.extend(refused)
-        return receipt
-
     async def _summary(self, vehicle: str, since_ms: float) -> pb.Summary:
         deadline_s = time.monotonic() + _SUMMARY_WAIT_S
         while (progress := await self._fleet.progress(vehicle)) and progress.waiting and time.monotonic() < deadline_s:
@@ -126,10 +102,3 @@ class _Servicer:
             return pb.Summary()
         warnings = [text for received_ms, text in progress.warnings if received_ms >= since_ms]
         return pb.Summary(waiting=progress.waiting, fixes=progress.fixes, warnings=warnings)
-
-
-def _check(record: records_pb2.Record) -> None:
-    record_from_wire(record)
-    time_ns = timing(record)[1]
-    if time_ns > from_unix_ns(time.time_ns()) + _MAX_AHEAD_NS:
-        raise ValueError(f"{format_utc(time_ns)} is more than a day ahead of the server's clock")

@@ -6,6 +6,7 @@ from coopnav.fusion.engine import Engine
 from coopnav.fusion.options import Options
 from coopnav.runtime.service import in_thread
 from coopnav.runtime.snapshots import snapshot_from_wire, snapshot_to_wire
+from coopnav.servers.exchange.warmup import warm_cooperation
 from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_drive
 from coopnav.simulator.uwb import TagModel, simulate_with_uwb, street_anchors
 
@@ -24,6 +25,7 @@ def warm(options: Options) -> None:
         for record in step.records:
             tight.push(record)
             loose.push(step.truth.sample if record is step.epoch else record)
+    warm_cooperation(options)
 
 
 class Warmer:
