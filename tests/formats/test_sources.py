@@ -122,7 +122,7 @@ def test_truncated_gzip_gives_the_epochs_before_the_cut(part, tmp_path):
     assert "gzip data is truncated" in diagnostics.warnings[0]
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, ncompress.compress])
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lambda data: ncompress.compress(data)])
 def test_the_limit_counts_decompressed_bytes(pack, part, tmp_path):
     path = saved(tmp_path / "large", pack(part().read_bytes() + b"\n" * 3_000_000))
     with pytest.raises(CoopnavError, match="larger than the limit of 1 MiB"):

@@ -32,9 +32,9 @@ HEARD_NS = from_calendar(2022, 6, 8, 10, 10)
 WEEK, TOW_S = to_week(HEARD_NS)
 
 
-def rawx(gnss=0, svid=1):
+def rawx(gnss=0, svid=1, later_s=0):
     signal = struct.pack("<ddfBBBBHBBBBBx", 3.6e7, 1.9e8, -5, gnss, svid, 0, 7, 5000, 40, 1, 1, 1, 7)
-    return ubx_message(RAWX, struct.pack("<dHbBBB2x", TOW_S, WEEK, 18, 1, 1, 1) + signal)
+    return ubx_message(RAWX, struct.pack("<dHbBBB2x", TOW_S + later_s, WEEK, 18, 1, 1, 1) + signal)
 
 
 def sfrbx(gnss, orbit, words, signal=0):
@@ -134,12 +134,27 @@ def test_bits_that_come_before_the_receiver_knows_the_time_are_kept(orbits, tmp_
 
 @pytest.mark.parametrize(("prefix", "encode"), [("E", galileo_messages), ("R", glonass_messages)])
 def test_a_wrong_bit_gives_no_ephemeris(prefix, encode, orbits, tmp_path):
-    first, *others = encode(first_of(orbits, prefix))
-    wrong = ubx_message(SFRBX, first[6:20] + bytes([first[20] ^ 4]) + first[21:-2])
+    *others, last = encode(first_of(orbits, prefix))
+    wrong = ubx_message(SFRBX, last[6:20] + bytes([last[20] ^ 4]) + last[21:-2])
     good = b"".join(qzss_messages(first_of(orbits, "J")))
     diagnostics = Diagnostics()
-    [only] = read_navigation([saved(tmp_path / "log.ubx", rawx() + wrong + b"".join(others) + good)], diagnostics)
+    [only] = read_navigation([saved(tmp_path / "log.ubx", rawx() + b"".join(others) + wrong + good)], diagnostics)
     assert satellite_name(only.satellite)[0] == "J" and "fails its check" in diagnostics.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("prefix", "encode"), [("E", galileo_messages), ("C05", beidou_messages), ("R", glonass_messages)]
+)
+def test_firmware_that_does_not_tell_two_bands_apart_still_gives_the_ephemeris(prefix, encode, orbits, tmp_path):
+    orbit = first_of(orbits, prefix)
+    log = saved(tmp_path / "log.ubx", rawx() + b"".join(2 * message for message in encode(orbit)))
+    assert [record.toe_ns for record in read_navigation([log], Diagnostics())] == [orbit.toe_ns]
+
+
+def test_glonass_strings_of_two_frames_are_not_put_together(orbits, tmp_path):
+    strings, qzss = list(glonass_messages(first_of(orbits, "R"))), qzss_messages(first_of(orbits, "J"))
+    log = saved(tmp_path / "log.ubx", b"".join([rawx(), *strings[:2], rawx(later_s=30), *strings[2:], *qzss]))
+    assert [satellite_name(record.satellite)[0] for record in read_navigation([log], Diagnostics())] == ["J"]
 
 
 def test_parts_of_two_issues_are_not_put_together(orbits, tmp_path):

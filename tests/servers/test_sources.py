@@ -3,9 +3,11 @@
 import base64
 import io
 import json
+import os
 import select
 import socket
 import subprocess
+import sys
 import termios
 import threading
 from contextlib import ExitStack, contextmanager
@@ -204,6 +206,19 @@ def test_files_beside_a_live_source_give_their_ephemerides_after_a_given_positio
     ):
         kinds = [type(record).__name__ for record in takewhile(lambda record: not isinstance(record, Epoch), records)]
     assert kinds[0] == "SurveyedPosition" and kinds.count("KeplerEphemeris") > 20
+
+
+@pytest.mark.parametrize("ends", [True, False])
+def test_a_pipe_that_ends_is_a_log_and_one_that_goes_on_is_live(ends, station, monkeypatch):
+    (data, epochs), (reading, writing) = station, os.pipe()
+    with open(reading) as stdin, open(writing, "wb", buffering=0) as sender:
+        monkeypatch.setattr(sys, "stdin", stdin)
+        sender.write(data)
+        if ends:
+            sender.close()
+        with open_sources(["-"], Diagnostics()) as feed:
+            assert feed.live is not ends
+            assert fingerprints(next_of(Epoch, feed.records, 20)) == fingerprints(epochs[:20])
 
 
 def test_two_live_receivers_are_not_mixed(station):

@@ -225,6 +225,7 @@ def _members(file: Input, diagnostics: Diagnostics) -> list[Input]:
     spool = _Spool(file.name, file.allowance, file.read(diagnostics))
 
     def read(member: zipfile.ZipInfo, held: _Spool, _: Diagnostics) -> Iterator[bytes]:
+        """`held` keeps the archive's file open."""
         try:
             with archive.open(member) as content:
                 yield from _blocks_of(content)

@@ -174,8 +174,8 @@ class ObservationLayout:
                 raise ValueError
             for name in text[10 if self.version >= 3 else 12 :].split() or [""]:
                 self._factors[self._system, name] = self._factor
-        elif label == "TIME OF FIRST OBS" and (scale := text[44:].strip().upper()):
-            self.scale = _SCALES[scale]
+        elif label == "TIME OF FIRST OBS" and (scale := re.search("[A-Z]+", text.upper())):
+            self.scale = _SCALES[scale[0]]
 
     def _signal(self, system: System, name: str, types: list[str]) -> int:
         """0 for a type that is no measurement of a signal."""

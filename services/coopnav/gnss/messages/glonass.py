@@ -76,6 +76,8 @@ class GlonassDecoder:
         number = bits_at(string, STRING_BITS, 1, 4)
         if number == 1:
             self._expected, self._started_ns = 1, near_ns
+        elif number == self._expected - 1:  # the same string from the other band
+            return []
         expected, self._expected = self._expected, 1
         if number != expected or abs(near_ns - self._started_ns) > _FRAME_SPAN_NS:
             return []
