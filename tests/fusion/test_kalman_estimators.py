@@ -141,7 +141,7 @@ def test_a_leap_that_no_motion_explains_is_never_reported_as_a_sure_fix_for_long
 
 def test_carrier_phase_gives_the_displacement_to_centimetres_despite_unflagged_slips():
     def slip(signals, at):
-        signals["phase_cycles"][::4] += at // 7
+        signals["phase_cycles"][signals["satellite"] % 4 == 0] += at // 7
         signals["lock"] = 0
 
     steps = spoiled(drive(120), slip)
@@ -151,7 +151,7 @@ def test_carrier_phase_gives_the_displacement_to_centimetres_despite_unflagged_s
         fixes = replay(records, Options(filter=name), Diagnostics(), smooth=True)
         errors_m = np.array([error_enu_m(fix, step)[:2] for fix, step in zip(fixes, steps, strict=True)])
         wobbles_m[name] = rms(np.diff(errors_m, axis=0))
-    assert wobbles_m["robust"] < min(0.03, wobbles_m["ekf"] / 3)
+    assert wobbles_m["robust"] < min(0.015, wobbles_m["ekf"] / 3)
 
 
 @pytest.mark.parametrize("rate_hz", [1, 10])
