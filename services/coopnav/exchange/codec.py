@@ -41,15 +41,20 @@ def encode(message: Container) -> bytes:
     return bytes(_compiled().encode(message))
 
 
-def decode(frame: bytes) -> Container:
-    """Raises BadFrame for anything but one whole CEM of a kind that this version knows."""
+def decode(frame: bytes, *, in_range: bool = True) -> Container:
+    """Raises BadFrame for anything but one whole CEM of a kind that this version knows.
+
+    A field's bits can hold values beyond its range. Checking for those takes as long as decoding, so a caller
+    that bounds the values it uses may leave out `in_range`.
+    """
     station_of(frame)
     reader = uper.Decoder(frame)  # the library's own `decode` would not tell of bytes left over
     try:
         message: Container = _compiled().type.decode(reader)
         if message["frame"][0] is None:
             raise BadFrame("foreign", "the frame is of a later extension of CEM")
-        _compiled().check_constraints(message)
+        if in_range:
+            _compiled().check_constraints(message)
     except asn1tools.codecs.OutOfDataError:
         raise BadFrame("truncated", f"the frame breaks off after {len(frame)} bytes") from None
     except (asn1tools.Error, ValueError, LookupError, NotImplementedError) as error:

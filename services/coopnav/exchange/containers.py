@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from coopnav.exchange.codec import Container
+from coopnav.exchange.codec import BadFrame, Container
 from coopnav.exchange.quantities import count_or, uncertainty_count, uncertainty_of
 from coopnav.gnss.peers import SHORT_IDS, PeerRange, PeerState
 from coopnav.gnss.positions import Place
@@ -46,11 +46,15 @@ def write_state(state: PeerState, tag_ns: int) -> Container | None:
 
 
 def read_state(container: Container, tag_ns: int) -> PeerState:
+    """Raises BadFrame."""
+    place = Place(container["latitude"] / _PER_DEGREE, container["longitude"] / _PER_DEGREE, container["height"] / 1000)
+    if place.lat_deg > 90 or place.lon_deg > 180 or place.height_m > _HIGHEST_M:
+        raise BadFrame("malformed", "the sender's position is not on the Earth")
     east_mps, north_mps, up_mps = (_hundredths(container[f"{axis}-velocity"], _VELOCITY) for axis in _AXES)
     east_m, north_m, up_m = (uncertainty_of(container[f"{axis}-uncertainty"]) for axis in _AXES)
     return PeerState(
         tag_ns - 1000 * container["clock-offset"],
-        Place(container["latitude"] / _PER_DEGREE, container["longitude"] / _PER_DEGREE, container["height"] / 1000),
+        place,
         *(east_mps, north_mps, up_mps, east_m, north_m, up_m),
         corr_east_north=_hundredths(container["correlation"], _CORRELATION),
         sigma_velocity_mps=uncertainty_of(container["velocity-uncertainty"]),

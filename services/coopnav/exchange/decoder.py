@@ -63,11 +63,15 @@ class StreamDecoder:
 
         `name` is for a link that knows who is sending; otherwise the frame tells.
         """
-        message = codec.decode(frame)
+        return self.take(codec.decode(frame, in_range=False), name)
+
+    def take(self, message: Container, name: str | None = None) -> PeerEpoch:
+        """As `decode`, for a message that is already parsed."""
         station, (kind, body) = message["station-id"], message["frame"]
         time_ns, extended = body["timestamp"] + TIMESTAMP_ZERO_NS, kind.startswith("extended")
         if time_ns > LATEST_NS:
             raise BadFrame("malformed", f"station {station} sent a timestamp after the year 2095")
+        state = read_state(body["state"], time_ns) if "state" in body else None
         identity, is_intra = (name, station), kind.endswith("intra")
         sender = self._admit(self._senders.get(identity) or _Sender(), station, time_ns, is_intra)
         if is_intra:
@@ -81,7 +85,6 @@ class StreamDecoder:
         self._remember(identity, sender, time_ns)
         if is_intra:
             sender.intras.append(intra)
-        state = read_state(body["state"], time_ns) if "state" in body else None
         ranges = read_sensors(intra.sensors, sensor_deltas, state.time_ns if state else time_ns)
         signals = _signals(intra, known, _lock_flags(sender, intra.keys, locks, time_ns) if locks else 0)
         return PeerEpoch(name or intra.name, Epoch(time_ns, signals), state, ranges, intra.transmitter)

@@ -23,6 +23,7 @@ _VERSION_1_SIGNALS = {  # the attribute is the usual one for the band, since ver
     System.BEIDOU: {18: "2I", 19: "7I", 20: "6I"},
 }
 _VERSION_1_PRNS = 32
+_BANDS, _LETTERS = 9, 26
 _BEFORE_A = ord("A") - 1
 
 
@@ -114,7 +115,7 @@ class Extended:
         keys = []
         for system, prn, band, attribute in map(itemgetter("system", "prn", "band", "attribute"), containers):
             satellite = NUMBERS_PER_SYSTEM * system + prn
-            named = prn and satellite < SATELLITE_IDS
+            named = prn and satellite < SATELLITE_IDS and band <= _BANDS and attribute <= _LETTERS
             keys.append(KEY_STEP * satellite + BAND_STEP * band + _BEFORE_A + attribute if named else 0)
         return Signals(keys, *self._read(self.fields, containers))
 

@@ -59,4 +59,6 @@ def uncertainty_count(sigma: float) -> int:
 
 
 def uncertainty_of(count: int | None) -> float:
-    return math.nan if count in (None, _NO_UNCERTAINTY) else _LEAST_UNCERTAINTY * 10 ** ((count or 0) / _STEPS_A_DECADE)
+    if count is None or count >= _NO_UNCERTAINTY:
+        return math.nan
+    return _LEAST_UNCERTAINTY * 10 ** (count / _STEPS_A_DECADE)

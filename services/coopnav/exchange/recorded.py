@@ -12,6 +12,7 @@ from coopnav.exchange.decoder import StreamDecoder
 from coopnav.exchange.encoder import StreamEncoder
 from coopnav.exchange.frame_files import holds_frames, read_packets
 from coopnav.formats.inputs import MAX_BYTES, STANDARD_INPUT, find_inputs, open_file
+from coopnav.formats.source import Source
 from coopnav.formats.sources import read_epochs, read_surveyed_position
 from coopnav.fusion.cooperation.neighbourhood import MAX_NEIGHBOURS, usable_age_ns
 from coopnav.fusion.engine import Engine
@@ -28,10 +29,10 @@ _WARM_UP_NS = 120 * SECOND_NS  # of a log that starts before the vehicle's, this
 _WRAPPINGS = (".gz", ".z", ".zip", ".bz2")
 
 
-def decoded_frames(path: Path, diagnostics: Diagnostics, name: str | None = None) -> Iterator[PeerEpoch]:
+def decoded_frames(source: Source, diagnostics: Diagnostics, name: str | None = None) -> Iterator[PeerEpoch]:
     """The epochs in a file of CEMs."""
     decoder = StreamDecoder()
-    for place, packet in read_packets(open_file(path, diagnostics)):
+    for place, packet in read_packets(source):
         try:
             yield decoder.decode(geonet.unwrap(packet)[0], name)
         except BadFrame as bad:
@@ -56,7 +57,7 @@ class _Peer:
         self._encoder, self._decoder = StreamEncoder(name, MAX_SIGNALS), StreamDecoder()
         self._items: Iterator[Epoch | PeerEpoch]
         if _is_cem_file(path):
-            self._items = decoded_frames(path, diagnostics, name if place else None)
+            self._items = decoded_frames(open_file(path, diagnostics), diagnostics, name if place else None)
         else:
             self._items = read_epochs([path], diagnostics, date_ns=date_ns)
         self._next = next(self._items, None)
@@ -139,7 +140,7 @@ def _merged(
 def _stated_position(base: Path) -> Place:
     """That of an RTCM log or of CEMs. A RINEX header's is often metres off, so it is never taken."""
     if _is_cem_file(base):
-        states = (frame.state for frame in decoded_frames(base, Diagnostics()))
+        states = (frame.state for frame in decoded_frames(open_file(base, Diagnostics()), Diagnostics()))
         place = next((state.place for state in states if state and state.surveyed), None)
     else:
         place = read_surveyed_position([base])

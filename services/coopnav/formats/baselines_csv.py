@@ -1,7 +1,9 @@
 """The baselines file, written while the fixes that carry them pass on to their own."""
 
 import csv
+import sys
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 from coopnav.errors import CoopnavError
@@ -12,13 +14,13 @@ _METRES = ("east_m", "north_m", "up_m", "range_m", "sigma_range_m")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def writing_baselines(fixes: Iterable[Fix], path: Path) -> Iterator[Fix]:
-    """The same fixes. The file is made when the first one comes."""
-    if not path.parent.is_dir():
+def writing_baselines(fixes: Iterable[Fix], path: Path | None) -> Iterator[Fix]:
+    """The same fixes. The file is made when the first one comes; None is standard output, line by line."""
+    if path and not path.parent.is_dir():
         raise CoopnavError(f"{path}: the folder {path.parent} does not exist. Create it first.")
     remaining = iter(fixes)
     fix = next(remaining, None)
-    with open(path, "w", encoding="utf-8", errors="replace", newline="") as file:
+    with open(path, "w", encoding="utf-8", errors="replace", newline="") if path else nullcontext(sys.stdout) as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(("gps_week", "gps_tow_s", "peer", *_METRES, "status"))
         while fix:
@@ -26,5 +28,7 @@ def writing_baselines(fixes: Iterable[Fix], path: Path) -> Iterator[Fix]:
                 peer = "'" * baseline.peer.startswith(_FORMULA_STARTS) + baseline.peer  # a spreadsheet would run it
                 metres = (f"{getattr(baseline, column):.4f}" for column in _METRES)
                 writer.writerow((*week_and_second(baseline.time_ns).split(","), peer, *metres, baseline.status))
+            if not path:
+                file.flush()
             yield fix
             fix = next(remaining, None)

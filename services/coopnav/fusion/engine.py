@@ -69,7 +69,8 @@ class Engine:
             self.navigation.add(record)
         elif isinstance(record, Anchor):
             self.anchors.add(record)
-            self._aided()
+            if not record.withdrawn:
+                self._aided()
         elif isinstance(record, PeerEpoch):
             self._cooperating().hear(record)
         return []
@@ -124,9 +125,10 @@ class Engine:
                 for *measured, name in rows
             ]
             rows, record = list(compress(rows, kept)), UwbRanges(record.ranges[kept])
-        if self.name and not self._aiding and not any(self.anchors.find(name) for *_, name in rows):
+        if self.name and not self._aiding:
             for *_, name in rows:  # perhaps to a vehicle that has not been heard yet, which must not start anything
-                self.diagnostics.skip("unknown anchor", f"no anchor or neighbour is {name.decode(errors='replace')!r}")
+                shown = name.decode(errors="replace")
+                self.diagnostics.skip("unknown anchor", f"no position is given for the anchor {shown!r}")
             return []
         return self._carried(self._aided().take_ranges(record)) if rows else []
 

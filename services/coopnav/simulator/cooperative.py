@@ -3,11 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
 
 from coopnav.errors import Diagnostics
+from coopnav.exchange import codec
 from coopnav.exchange.codec import BadFrame
 from coopnav.exchange.decoder import StreamDecoder
 from coopnav.exchange.encoder import RADIO_SIGNALS, StreamEncoder
@@ -133,10 +135,11 @@ class CooperativeFleet:
                     self._broadcast(self._tamper(offer), step, steps)
 
     def _receive(self, time_ns: int) -> None:
+        parse = cache(partial(codec.decode, in_range=False))  # the same bytes give every receiver the same
         for receiver, frame in self._channel.arrivals(time_ns):
             engine = self.engines[receiver]
             try:
-                engine.push(self._decoders[receiver].decode(frame))
+                engine.push(self._decoders[receiver].take(parse(frame)))
             except BadFrame as bad:
                 engine.diagnostics.skip(bad.reason, str(bad))
 

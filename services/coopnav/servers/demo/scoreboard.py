@@ -9,6 +9,7 @@ from typing import Any
 from rich import box
 from rich.table import Table
 
+from coopnav.gnss.fix import Fix
 from coopnav.gnss.frames import enu_axes_at
 from coopnav.gnss.positions import Place
 from coopnav.gnss.time import from_week
@@ -39,9 +40,10 @@ class Errors:
 @dataclass(slots=True)
 class _Score:
     errors: Errors = field(default_factory=Errors)
+    alone: Errors = field(default_factory=Errors)  # of the same epochs, solved without neighbours
     bounded: int = 0  # fixes whose error is within twice their stated DRMS
     latest: dict[str, Any] = field(default_factory=dict)
-    truths: deque[tuple[int, Vector]] = field(default_factory=lambda: deque(maxlen=_TRUTHS_KEPT))
+    truths: deque[tuple[int, Vector, Fix | None]] = field(default_factory=lambda: deque(maxlen=_TRUTHS_KEPT))
 
 
 class Scoreboard:
@@ -51,9 +53,10 @@ class Scoreboard:
         self._scores: dict[str, _Score] = {}
         self._lock = threading.Lock()
 
-    def expect(self, vehicle: str, time_ns: int, true_ecef_m: Vector) -> None:
+    def expect(self, vehicle: str, time_ns: int, true_ecef_m: Vector, alone: Fix | None = None) -> None:
+        """`alone` is the fix that the vehicle would have had without neighbours."""
         with self._lock:
-            self._scores.setdefault(vehicle, _Score()).truths.append((time_ns, true_ecef_m))
+            self._scores.setdefault(vehicle, _Score()).truths.append((time_ns, true_ecef_m, alone))
 
     def score(self, fix: dict[str, Any]) -> None:
         """Take a document of /v1/stream."""
@@ -61,20 +64,30 @@ class Scoreboard:
         with self._lock:
             score = self._scores.get(fix["id"], _Score())
             while score.truths and score.truths[0][0] < time_ns + _SAME_EPOCH_NS:
-                true_ns, true_ecef_m = score.truths.popleft()
+                true_ns, true_ecef_m, alone = score.truths.popleft()
                 if true_ns > time_ns - _SAME_EPOCH_NS:
                     score.errors.add(Place(fix["lat_deg"], fix["lon_deg"], fix["height_m"]), true_ecef_m)
                     score.bounded += score.errors.last_m <= 2 * _drms_m(fix)
                     score.latest = fix
+                    if alone:
+                        score.alone.add(Place(alone.lat_deg, alone.lon_deg, alone.height_m), true_ecef_m)
 
     def table(self, most_rows: int | None = None) -> Table:
         table = Table("vehicle", box=box.SIMPLE_HEAD, pad_edge=False)
-        for title in ("fixes", "satellites", "error m", "stated m", "RMS m"):
+        for title in ("fixes", "peers", "UWB\nms", "error\nm", "stated\nm", "RMS m\nalone", "RMS m with\ncooperation"):
             table.add_column(title, justify="right")
         with self._lock:
             for vehicle, score in list(self._scores.items())[:most_rows]:
-                figures = (score.errors.last_m, _drms_m(score.latest), score.errors.rms_m)
-                counts = (score.errors.count, score.latest.get("satellites", ""))
+                latest, offset_s = score.latest, score.latest.get("uwb_offset_s")
+                counts = (
+                    score.errors.count,
+                    len(latest.get("baselines", ())),
+                    f"{offset_s * 1e3:.0f}" if offset_s else "",
+                )
+                both_m = (
+                    (score.alone.rms_m, score.errors.rms_m) if score.alone.count else (score.errors.rms_m, math.nan)
+                )
+                figures = (score.errors.last_m, _drms_m(latest), *both_m)
                 table.add_row(vehicle, *map(str, counts), *("" if math.isnan(m) else f"{m:.2f}" for m in figures))
         return table
 
@@ -84,13 +97,17 @@ class Scoreboard:
             return sum(score.errors.count for score in self._scores.values())
 
     def summary(self) -> str:
-        count = self.fixes
+        """Of the vehicles that cooperate."""
         with self._lock:
-            rms_m = math.sqrt(sum(score.errors.squares_m2 for score in self._scores.values()) / count)
-            bounded = sum(score.bounded for score in self._scores.values()) / count
+            scores = [score for score in self._scores.values() if score.alone.count]
+            if not (count := sum(score.errors.count for score in scores)):
+                return "no fix of a cooperating vehicle."
+            alone_m = math.sqrt(sum(one.alone.squares_m2 for one in scores) / sum(one.alone.count for one in scores))
+            rms_m = math.sqrt(sum(score.errors.squares_m2 for score in scores) / count)
+            bounded = sum(score.bounded for score in scores) / count
             return (
-                f"{count} fixes of {len(self._scores)} simulated vehicles: horizontal RMS error {rms_m:.2f} m, "
-                f"{bounded:.0%} within twice the stated error."
+                f"{count} fixes of {len(scores)} simulated vehicles: horizontal RMS error {rms_m:.2f} m with "
+                f"cooperation and {alone_m:.2f} m alone, {bounded:.0%} within twice the stated error."
             )
 
 

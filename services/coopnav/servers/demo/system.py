@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from http.client import HTTPConnection, HTTPException
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -41,11 +41,9 @@ def own_system(port: int | None, say: Callable[[str], None]) -> Iterator[Running
             stop([process], patience_s=40)
 
 
-def follow(api: str, on_fix: Callable[[dict[str, Any]], None]) -> None:
+def follow(api: str, on_fix: Callable[[dict[str, Any]], None], token: str | None = None) -> None:
     """Pass on every fix of /v1/stream from now on, in a thread that ends with the stream."""
-    connection = HTTPConnection(urlsplit(api).netloc)
-    connection.request("GET", "/v1/stream")
-    response = connection.getresponse()
+    response = call(api, "GET", "/v1/stream", token)
 
     def read() -> None:
         with suppress(OSError, HTTPException), response:
@@ -54,6 +52,23 @@ def follow(api: str, on_fix: Callable[[dict[str, Any]], None]) -> None:
                     on_fix(json.loads(line.removeprefix(b"data: ")))
 
     threading.Thread(target=read, daemon=True).start()
+
+
+def call(api: str, method: str, path: str, token: str | None, body: object = None) -> HTTPResponse:
+    """A request to the REST API that must succeed."""
+    url, headers = urlsplit(api), {"Content-Type": "application/json"}
+    try:
+        if url.scheme not in ("http", "https") or not url.hostname:
+            raise ValueError("it is no URL")
+        connection = (HTTPSConnection if url.scheme == "https" else HTTPConnection)(url.netloc)
+        headers |= {"Authorization": f"Bearer {token.strip()}"} if token else {}
+        connection.request(method, url.path.rstrip("/") + path, None if body is None else json.dumps(body), headers)
+        response = connection.getresponse()
+    except (OSError, ValueError, HTTPException) as error:
+        raise CoopnavError(f"no API answers at {api} ({error}); give one such as http://127.0.0.1:8000.") from None
+    if response.status >= 400:
+        raise CoopnavError(f"{api} answers {method} {path} with {response.status}; the demo needs an admin token.")
+    return response
 
 
 def _free(port: int | None) -> int:

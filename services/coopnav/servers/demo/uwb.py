@@ -23,6 +23,7 @@ class DemoTags:
             vehicle.id: SimulatedTag(scenario, vehicle.route, anchors_m, _MODEL, number)
             for number, vehicle in enumerate(vehicles[_TAGGED])
         }
+        self.vehicles = self._tags.keys()
         self.anchors = self._tags[vehicles[0].id].anchors
 
     def records(self, step: Step) -> list[Record]:

@@ -23,6 +23,7 @@ from coopnav.runtime.wire import check_place
 
 CHECKPOINT_VERSION = 1
 _KEPT_WARNINGS = 10
+_SAME_EPOCH_NS = 50_000_000  # a fix's time differs from its epoch's tag by the receiver's clock error
 _FAILURES_BEFORE_RESTART = 3  # one may be the record's fault; several in a row are the state's
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ class Vehicle:
         self.entry = (0, 0)
         self.profile = Profile()
         self._notes = _Notes(stored.get(b"warnings"))
-        self._engine = Engine(None, self._notes)
+        self._engine = Engine(None, self._notes, name)
         self._stored_revision: int | None = None
         self._failures = 0
         self._own_fix: Fix | None = None
@@ -79,7 +80,9 @@ class Vehicle:
         if isinstance(record, Fix):
             self._own_fix = record
             return [record]
-        if self.profile.own_fixes and isinstance(record, Epoch):
+        if self.profile.own_fixes and isinstance(record, Epoch | PeerEpoch):
+            return []
+        if self.profile.alone and isinstance(record, PeerEpoch):
             return []
         try:
             fixes = self._engine.push(record)
@@ -94,9 +97,12 @@ class Vehicle:
 
     def offer(self, epoch: Epoch) -> PeerEpoch | None:
         """What neighbours may have of the epoch that was just pushed."""
-        if self.profile.alone or not (self.profile.own_fixes and self._own_fix):
+        if self.profile.alone:
             return None
-        return PeerEpoch(self.name, epoch, PeerState.of_fix(self._own_fix))
+        if not self.profile.own_fixes:
+            return self._engine.offer()
+        fix = self._own_fix if self._own_fix and abs(self._own_fix.time_ns - epoch.time_ns) < _SAME_EPOCH_NS else None
+        return PeerEpoch(self.name, epoch, PeerState.of_fix(fix) if fix else None)
 
     def checkpoint(self) -> Write:
         navigation = self._engine.navigation
@@ -133,15 +139,16 @@ class Vehicle:
             self._restart()
 
     def _restart(self) -> None:
-        """A new filter with the same ephemerides."""
-        navigation = self._engine.navigation.snapshot()
+        """A new filter with the same ephemerides and anchors."""
+        navigation, anchors = self._engine.navigation.snapshot(), self._engine.anchors.snapshot()
         try:
             options = options_of(self.profile)
         except CoopnavError as error:  # accepted by a replica of another version
             self._notes.warn(f"the default options are used, as {error}")
             options = None
-        self._engine = Engine(options, self._notes)
+        self._engine = Engine(options, self._notes, self.name)
         self._engine.navigation.restore(navigation)
+        self._engine.anchors.restore(anchors)
         self._stored_revision, self._failures = None, 0
 
     def _note_failure(self, error: Exception) -> None:

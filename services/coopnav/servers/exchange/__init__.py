@@ -1,0 +1,1 @@
+"""The exchange service, which carries CEMs between neighbours, and the agent that needs no service."""
