@@ -1,0 +1,36 @@
+"""Fills numba's cache while the image is built, by using every part of the product on simulated input."""
+
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from coopnav.fusion.options import FILTERS, Options
+from coopnav.servers.fusion import warmup as fusion
+from coopnav.servers.receiver import warmup as receiver
+
+COMMANDS = (
+    "simulate fleet -o . --vehicles 3 --seconds 30",
+    "simulate samples -o samples --seconds 0.2",
+    "solve car-1.obs broadcast.nav --smooth -o fixes.nmea",
+    "solve car-1.obs broadcast.nav --peer car-2.obs --peer car-3.obs -o fixes.csv",
+    "inspect fixes.nmea",
+    "label car-1.obs broadcast.nav --truth car-1.truth.csv -o labels.csv",
+    "report fixes.csv --truth car-1.truth.csv -o report.html",
+    "demo --seconds 10 --port 0",
+)
+
+
+def run(command: str, folder: Path) -> None:
+    done = subprocess.run([sys.executable, "-m", "coopnav", *command.split()], cwd=folder, capture_output=True)
+    if done.returncode:
+        sys.exit(f"coopnav {command}\n{done.stderr.decode()}")
+
+
+if __name__ == "__main__":
+    for name in FILTERS:
+        fusion.warm(Options(filter=name))
+    receiver.warm()
+    with tempfile.TemporaryDirectory() as folder:
+        for command in COMMANDS:
+            run(command, Path(folder))
