@@ -29,6 +29,7 @@ EPSILON_M = 2.0
 _WINDOW_EPOCHS = 1000  # the receiver's delays are found for this many at once, which bounds the memory
 _LEAST_BIAS_EPSILONS = 1.75  # a smaller leftover may be the error of an orbit or of the ionosphere model
 _NOISE_SIGMAS = 1.2  # of the modelled sigma, which includes multipath: about three of the tracking noise
+_IONOSPHERE_SHARE = 0.4  # of the modelled delay: on a bad day it leaves metres on low satellites
 _DOUBTFUL_CLEAN_SHARE = 0.3
 
 
@@ -70,7 +71,7 @@ def label_records(
         delays_m = _receiver_delays(window, epsilon_m)
         for epoch in window:
             labelled = _label(epoch, delays_m, epsilon_m)
-            clean, total = clean + np.count_nonzero(labelled.labels == Label.CLEAN), total + len(epoch.rows)
+            clean, total = clean + int(np.sum(labelled.labels == Label.CLEAN)), total + len(epoch.rows)
             yield labelled
     if clean < _DOUBTFUL_CLEAN_SHARE * total:
         diagnostics.warn(
@@ -106,7 +107,8 @@ def _label(epoch: _Leftovers, delays_m: Vector, epsilon_m: float) -> LabelledEpo
     values_m = epoch.values_m - delays_m[epoch.rows["group"]]
     known = np.isfinite(values_m)
     values_m -= _common_term(values_m[known], epoch.variances_m2[known], epsilon_m)
-    limits_m = np.maximum(_LEAST_BIAS_EPSILONS * epsilon_m, _NOISE_SIGMAS * np.sqrt(epoch.variances_m2))
+    noise_m = np.hypot(_NOISE_SIGMAS * np.sqrt(epoch.variances_m2), _IONOSPHERE_SHARE * epoch.rows["ionosphere_m"])
+    limits_m = np.maximum(_LEAST_BIAS_EPSILONS * epsilon_m, noise_m)
     labels = np.where(np.isnan(values_m), Label.UNKNOWN, np.abs(values_m) > limits_m)
     return LabelledEpoch(epoch.time_ns, epoch.rows, labels, values_m)
 
