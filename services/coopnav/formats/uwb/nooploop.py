@@ -68,7 +68,7 @@ def read(source: Source, given: UwbInput = NO_UWB) -> Iterator[UwbRanges]:
             offset += frame.size
             continue
         offset += len(frame)
-        clock_ms, by_tag = _decode(frame)
+        clock_ms, by_tag = decode(frame)
         step_ms, first = (clock_ms - (clock_ms if last_ms is None else last_ms)) % 2**32, last_ms is None
         last_ms, restarted = clock_ms, step_ms > _LONGEST_STEP_MS
         if restarted and not source.live:
@@ -108,7 +108,7 @@ def _sound(frame: bytes) -> bool:
     return frame[-1] == _ANCHOR_FRAME_END and all(frame[at] == _NO_TAG or frame[at + 1] == _TAG_ROLE for at in blocks)
 
 
-def _decode(frame: bytes) -> tuple[int, dict[int | None, list[tuple[int, float]]]]:
+def decode(frame: bytes) -> tuple[int, dict[int | None, list[tuple[int, float]]]]:
     """The device's clock in milliseconds, and each tag's anchors and ranges. A range of 0 was not measured."""
     if frame[1] == _TAG_FRAME:
         return _unsigned(frame, 108, 4), {frame[2]: [(at, _millimetres(frame, 22 + 3 * at)) for at in range(8)]}

@@ -12,17 +12,23 @@ from coopnav.fusion.loose.positions import VERTICAL_FACTOR, Position
 from coopnav.fusion.options import Options
 from coopnav.fusion.uwb.ranges import NO_RANGES, count_anchors
 from coopnav.fusion.uwb.search import BELOW_ANCHORS_M
-from coopnav.fusion.uwb.settings import CHECKING_ANCHORS
+from coopnav.fusion.uwb.settings import CHECKING_ANCHORS, RangeModel
 from coopnav.gnss.fix import Status
 from coopnav.gnss.frames import enu_axes_at
 from coopnav.gnss.time import SECOND_NS
 from coopnav.kernel import Table
 from coopnav.snapshot import Snapshot, nest, part
 
-GRADES = (Grade(3.0, 0.05, 0.5), Grade(0.4, 0.03, 0.1), Grade(0.02, 0.015, 0.02))
+_NO_ARM = RangeModel(forward_m=1e-3, left_m=1e-3, up_m=1e-3)  # an arm is lost in an error of decimetres or more
+GRADES = (
+    Grade(3.0, 0.05, 0.5, _NO_ARM._replace(least_speed_mps=1.0)),  # and so is the offset, at a walking pace
+    Grade(0.4, 0.03, 0.1, _NO_ARM._replace(least_speed_mps=0.5)),
+    Grade(0.02, 0.015, 0.02, RangeModel()),
+)
 """A plain receiver, one with corrections, and RTK: coarsest first."""
 
 _HOPELESS = 80.0  # a hypothesis is never further behind in deviance, so it can win as soon as the positions change
+_REVIVED_NS = 20 * SECOND_NS  # one that stays far behind for this long may have gone astray
 _SWITCH = 8.0  # by how much one must be ahead to take over
 _PATIENCE_S = 5.0
 _START_M = 100.0  # wide: the first position is then applied in full
@@ -113,12 +119,13 @@ class LooseEstimator:
         elif position:
             leader = self._hypotheses[self._leader]
             for at, hypothesis in enumerate(self._hypotheses):
-                behind = hypothesis.deviance > _HOPELESS
-                if hypothesis.track is None or (behind and at > self._leader):
+                if hypothesis.deviance < _HOPELESS / 2 or hypothesis.track is None:
+                    hypothesis.hopeless_ns = time_ns
+                hypothesis.deviance = min(hypothesis.deviance, _HOPELESS)
+                # A coarser one is never revived from a finer, whose certainty it could not undo.
+                if hypothesis.track is None or (at > self._leader and time_ns - hypothesis.hopeless_ns > _REVIVED_NS):
                     hypothesis.copy(leader)
-                    hypothesis.deviance = _HOPELESS / 2 if behind else 0.0
-                elif behind:
-                    hypothesis.deviance = _HOPELESS
+                    hypothesis.hopeless_ns = time_ns
         return True
 
     def _keep_only(self, kept: int) -> None:

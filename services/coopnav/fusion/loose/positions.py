@@ -9,7 +9,7 @@ from coopnav.filters.algebra import transform_covariance
 from coopnav.filters.kalman import decay, update
 from coopnav.fusion.estimate import VELOCITY, Estimate
 from coopnav.fusion.kalman.evidence import repetition
-from coopnav.fusion.kalman.layout import FIXED_STATES
+from coopnav.fusion.kalman.layout import ACCELERATION, FIXED_STATES
 from coopnav.gnss.frames import dot3, enu_axes_at
 from coopnav.kernel import Matrix, Vector, kernel
 
@@ -39,9 +39,11 @@ class Position(NamedTuple):
 
 @kernel
 def update_position(
-    mean: Vector, covariance: Matrix, position_m: Vector, lasting_m: tuple[float, float], noise_m: float
+    mean: Vector, covariance: Matrix, position_m: Vector, lasting_m: tuple[float, float], noise_m: float, least_m: float
 ) -> tuple[float, float, int]:
-    """`lasting_m` holds the level and the vertical sigma. Returns the position's weight, −2 log of its likelihood,
+    """`lasting_m` holds the level and the vertical sigma. The update takes the noise to be at least `least_m`.
+
+    Returns the position's weight, −2 log of its likelihood,
     and by how many axes more the innovation was large than small."""
     axes = enu_axes_at(mean)
     slots, design = np.empty((3, 4), np.int64), np.empty((3, 4))
@@ -64,7 +66,7 @@ def update_position(
     inflation, deviance = max(squares / _OUTLIER_SIGMAS**2, 1.0), 0.0
     for row in range(3):
         total_m2 = (predicted[row] + variances[row]) * inflation
-        variances[row] = total_m2 - predicted[row]
+        variances[row] = max(total_m2 - predicted[row], least_m**2)
         deviance += innovations[row] ** 2 / total_m2 + math.log(total_m2)
     update(mean, covariance, slots, design, innovations, variances)
     return 1 / inflation, deviance, excess
@@ -82,3 +84,12 @@ def pass_time(mean: Vector, covariance: Matrix, step_s: float) -> None:
         slots[0, axis], design[0, axis] = VELOCITY + axis, up[axis]
     variance = (_LEAST_CLIMB_MPS**2 + _GRADE**2 * speed_m2_s2) * repetition(step_s / _GRADE_LASTS_S)
     update(mean, covariance, slots, design, np.full(1, -dot3(up, velocity)), np.full(1, variance))
+
+
+@kernel
+def mean_square_acceleration(mean: Vector, covariance: Matrix) -> float:
+    """As expected along a level axis; the vertical adds little."""
+    total = 0.0
+    for slot in range(ACCELERATION, ACCELERATION + 3):
+        total += mean[slot] ** 2 + covariance[slot, slot]
+    return total / 2

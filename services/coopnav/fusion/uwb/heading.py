@@ -67,7 +67,8 @@ def follow_heading(mean: Vector, memories: Table, step_s: float) -> float:
     axes = memory.axes
     ahead, aside = dot3(axes[0], velocity), dot3(axes[1], velocity)
     speed_mps = math.hypot(ahead, aside)
-    backwards = memory.headed and ahead < _REVERSAL_COSINE * speed_mps and speed_mps < _FASTEST_REVERSE_MPS
+    memory.drives |= speed_mps > _FASTEST_REVERSE_MPS
+    backwards = memory.drives and ahead < _REVERSAL_COSINE * speed_mps and speed_mps < _FASTEST_REVERSE_MPS
     memory.reversed_m = memory.reversed_m + speed_mps * step_s if backwards else 0.0
     sign = -1.0 if backwards and memory.reversed_m < _LONGEST_REVERSE_M else 1.0
     angle_rad, radius_m = math.atan2(sign * aside, sign * ahead), math.sqrt(dot3(mean, mean))

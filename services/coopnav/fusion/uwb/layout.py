@@ -7,11 +7,10 @@ from coopnav.fusion.kalman.layout import OTHER_KEYS
 BLOCK_KEY = OTHER_KEYS
 """The key of the block's first state. The others follow it in key and in place, and all lie below 2000."""
 
-OFFSET, DRIFT, BIAS, SCALE, PATTERN = range(5)
-ARM = 5
-"""From the GNSS antenna to the tag: forward, left and up. Until a heading is known, forward is north."""
-KNOTS = ARM + 3
-"""Position and velocity at two earlier instants, the older first. Ranges are placed on the path between them."""
+OFFSET, DRIFT, ARM = range(3)
+"""The arm leads from the GNSS antenna to the tag: forward, left and up. Until a heading is known, forward is north."""
+BIAS, SCALE, PATTERN, KNOTS = range(ARM + 3, ARM + 7)
+"""The knots are position and velocity at two earlier instants, the older first. Ranges fall between them."""
 SEATS = KNOTS + 12
 """From here each anchor in range has a lasting bias and a multipath state."""
 MAX_SEATS = 12
@@ -22,7 +21,13 @@ MEMORY = np.dtype(
         ("knots_ns", "i8", 2),
         ("knot_accelerations_mps2", "f8", (2, 3)),
         ("axes", "f8", (3, 3)),  # forward, left and up, in ECEF
+        ("frozen", "i8"),  # without GNSS the path is the tag's, on the ranges' time, and the arm keeps its direction
+        ("frozen_axes", "f8", (3, 3)),
+        ("timing", "f8", BIAS),  # the offset, its drift and the arm, as they stand while they cannot be observed
+        ("timing_covariance", "f8", (BIAS, BIAS)),
+        ("moving_s", "f8"),  # for how long it has surely moved
         ("headed", "i8"),  # whether the vehicle has moved, so that its axes are known
+        ("drives", "i8"),  # whether it has gone as fast as a road vehicle, which cannot turn on the spot
         ("reversed_m", "f8"),  # driven backwards at a stretch
         ("steady_mps", "f8"),  # the speed when it last changed beyond doubt,
         ("steady_within_mps", "f8"),  # and that doubt

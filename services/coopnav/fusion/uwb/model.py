@@ -23,6 +23,7 @@ _JOLT_M2_S3 = 0.1  # white acceleration, for how far the path strays from a cubi
 _UNSEEN_ACCELERATION_MPS2 = 1.5  # before the older knot and after the present
 _SHORTEST_SPAN_S = 0.002
 _STEERING_MPS = 0.3  # below this the direction of an interpolated velocity is no heading
+_SWINGING_MPS = 1.0  # a slower vehicle does not turn as fast as the noise in its velocity suggests
 _NEAREST_M = 0.05
 
 
@@ -43,6 +44,7 @@ def linearise(
     memory = memories[0]
     vectors, shares, slopes = np.empty(4, np.int64), np.empty(4), np.empty(4)
     away, velocity, rate, axes = np.empty(3), np.empty(3), np.empty(3), memory.axes.copy()
+    held = memory.frozen_axes if memory.frozen else memory.axes
     for at in range(len(ranges)):
         row, terms, places = ranges[at], design[at], slots[at]
         when_s = (row.time_ns - memory.time_ns) * 1e-9 - state[base + OFFSET]
@@ -54,17 +56,23 @@ def linearise(
                 velocity[axis] += slopes[part] * state[vectors[part] + axis]
                 rate[axis] += shares[part] * rates[vectors[part] + axis]
         ahead = dot3(memory.axes[0], velocity)
-        steers = memory.headed and abs(ahead) > _STEERING_MPS
-        face(axes, velocity if steers else memory.axes[0])
+        steers = memory.headed and not memory.frozen and abs(ahead) > _STEERING_MPS
+        face(axes, velocity if steers else held[0])
         for side in range(3):
             for axis in range(3):
                 axes[side, axis] *= -1.0 if steers and ahead < 0 and side < 2 else 1.0
                 away[axis] += axes[side, axis] * state[base + ARM + side]
         distance_m = max(math.sqrt(dot3(away, away)), _NEAREST_M)
 
-        closing_mps, speed_mps = -dot3(rate, away) / distance_m, math.sqrt(dot3(rate, rate))
+        swing_s = 0.0  # a sideways velocity turns the vehicle, and with it the arm
+        if steers:
+            swing_s = state[base + ARM] * dot3(axes[1], away) - state[base + ARM + 1] * dot3(axes[0], away)
+            swing_s /= distance_m * math.copysign(max(abs(ahead), _SWINGING_MPS), ahead)
+        closing_mps, speed_mps = 0.0, math.sqrt(dot3(rate, rate))
         for term in range(_PATH_TERMS):
             places[term], terms[term] = vectors[term // 3] + term % 3, shares[term // 3] * away[term % 3] / distance_m
+            terms[term] += slopes[term // 3] * swing_s * axes[1, term % 3]
+            closing_mps -= terms[term] * rates[places[term]]
         for side in range(3):
             places[12 + side], terms[12 + side] = base + ARM + side, dot3(axes[side], away) / distance_m
         if steers and speed_mps > _STEERING_MPS:  # the arm then acts as an offset does, and must do so exactly

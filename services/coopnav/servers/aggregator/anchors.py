@@ -4,7 +4,7 @@ from collections import Counter
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query, Response
-from pydantic import AfterValidator, AliasChoices, BaseModel, Field, model_validator
+from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field, model_validator
 
 from coopnav.errors import CoopnavError
 from coopnav.formats.table import MAX_HEIGHT_M
@@ -39,6 +39,8 @@ class AnchorPlace(BaseModel):
 
 
 class Anchor(AnchorPlace):
+    model_config = ConfigDict(coerce_numbers_to_str=True)  # many devices number their anchors
+
     anchor_id: Annotated[str, AfterValidator(uwb.check_anchor_id)] = Field(
         validation_alias=AliasChoices("anchor_id", "id"), description=_ID_HELP
     )
