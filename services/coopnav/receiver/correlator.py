@@ -12,12 +12,14 @@ from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.kernel import Vector
 from coopnav.receiver.codes import Signal
 from coopnav.receiver.cores import map_on_two_cores
-from coopnav.receiver.despreading import despread, fill_replica
+from coopnav.receiver.despreading import REPLICA_LEVEL, despread, fill_replica
 from coopnav.receiver.frontend import Baseband
 
 Sums = NDArray[np.complex64]
 
 MAX_LAG_CHIPS = 8
+_POINTS_PER_CHIP = 128
+_OVERSHOOT = 1.6  # a band-limited code stays under this
 _TABLE_STEP_M = 0.6  # the rounding of a replica's delay is at most half of this
 
 
@@ -60,14 +62,27 @@ class Replica:
 def replica_table(signal: Signal, satellite: int, rate_hz: float, ramp_chips: float) -> tuple[NDArray[np.int8], int]:
     """The table that `despread` takes, and its margin."""
     per_chip = rate_hz / signal.chip_rate_hz
-    # With a whole number of samples a chip, every edge falls alike between samples: a ramp must span one.
-    if abs(per_chip - round(per_chip)) * signal.chips < 1:
-        ramp_chips = max(ramp_chips, 1 / per_chip)
     margin = math.ceil((MAX_LAG_CHIPS + 2) * per_chip)
     phases = math.ceil(LIGHT_SPEED_MPS / rate_hz / _TABLE_STEP_M)
     table = np.empty((phases, math.ceil(signal.chips * per_chip) + 2 * margin + 2), np.int8)
-    fill_replica(table, signal.code(satellite), margin, 1 / per_chip, ramp_chips)
+    # At most rates a sharp replica's aliases average out over a period. With whole samples to a chip or two,
+    # they add up instead, and would shift the peak by metres.
+    if abs(math.remainder(2 * per_chip, 1.0)) * signal.chips < 2:
+        chips = (np.arange(table.shape[1]) - margin + np.arange(phases)[:, None] / phases) / per_chip
+        table[:] = np.rint(_band_limited(signal.code(satellite), chips, ramp_chips, per_chip / 2))
+    else:
+        fill_replica(table, signal.code(satellite), margin, 1 / per_chip, ramp_chips)
     return table, margin
+
+
+def _band_limited(code: NDArray[np.int8], chips: Vector, ramp_chips: float, highest_per_chip: float) -> Vector:
+    """The ramped code at some positions, without its frequencies from `highest_per_chip` up."""
+    lines = np.arange(math.ceil(highest_per_chip * len(code)))
+    cycles, points = lines / len(code), _POINTS_PER_CHIP * len(code)
+    shape = np.sinc(cycles) * np.sinc(cycles * ramp_chips) * np.exp(-1j * np.pi * cycles)
+    wave = np.fft.irfft(np.fft.fft(code)[lines % len(code)] * shape, points) * _POINTS_PER_CHIP
+    position = chips % len(code) * _POINTS_PER_CHIP
+    return np.interp(position, np.arange(points + 1), np.append(wave, wave[0])) * (REPLICA_LEVEL / _OVERSHOOT)
 
 
 def correlate(samples: Baseband, signal: Signal, bank: Bank, replicas: Sequence[Replica], periods: int) -> Sums:

@@ -18,7 +18,7 @@ _DOPPLER_STEP_HZ = 5.0
 _UPSAMPLING = 16
 _LEAK_MARGIN_DB = 9.0  # a leak that was found is one that noise and a second leak have raised
 _SAME_LINE_HZ = 30.0
-_LEAST_SNR = 0.7  # in one symbol; far below any threshold of the search
+_CONFIRMED_SHARE = 0.35  # of a hit's power must remain when whole symbols are summed in phase
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,7 +45,7 @@ def refine(samples: Baseband, signal: Signal, dwell: Dwell, hits: Sequence[Hit])
         return []
     sums = correlate(samples, signal, _BANK, [hit.replica for hit in hits], periods)
     sums /= noise_sigma(sums)
-    found = [_measure(each, signal, samples.rate_hz, dwell, hit.replica) for each, hit in zip(sums, hits, strict=True)]
+    found = [_measure(each, signal, samples.rate_hz, dwell, hit) for each, hit in zip(sums, hits, strict=True)]
     kept: list[Detection] = []
     for detection in sorted(filter(None, found), key=lambda each: -each.cn0_dbhz):
         if not any(_leaks_into(stronger, detection, signal, samples.rate_hz) for stronger in kept):
@@ -73,8 +73,8 @@ def _leaks_into(strong: Detection, weak: Detection, signal: Signal, rate_hz: flo
     return weak.cn0_dbhz < strong.cn0_dbhz + 20 * math.log10(abs(product.mean()) + 1e-9) + _LEAK_MARGIN_DB
 
 
-def _measure(sums: Sums, signal: Signal, rate_hz: float, dwell: Dwell, replica: Replica) -> Detection | None:
-    periods, length = len(sums), signal.periods_per_symbol
+def _measure(sums: Sums, signal: Signal, rate_hz: float, dwell: Dwell, hit: Hit) -> Detection | None:
+    periods, length, replica = len(sums), signal.periods_per_symbol, hit.replica
     times_s = np.arange(periods) * signal.period_s
     short = np.add.reduceat(sums, np.arange(0, periods, dwell.coherent))
     prompt = sums[:, (np.abs(short) ** 2).sum(axis=0).argmax()]
@@ -89,7 +89,7 @@ def _measure(sums: Sums, signal: Signal, rate_hz: float, dwell: Dwell, replica: 
 
     by_symbol = _symbol_energies(sums * np.exp(-2j * np.pi * offset_hz * times_s)[:, None], int(edge), length)
     snr = (by_symbol.sum(axis=0).max() - len(by_symbol)) / periods * length
-    if snr < _LEAST_SNR:
+    if snr * dwell.coherent / length < _CONFIRMED_SHARE * (hit.strength - 1):
         return None
     trust = snr / (1 + snr)
     lengths = np.diff([*_symbol_starts(periods, int(edge), length), periods])

@@ -100,7 +100,7 @@ def _unsolved(receiver: Receiver, assistance: Assistance, satellites: list[int])
     if receiver.assisted and len(known) >= FEWEST_SATELLITES:
         return (
             f"{seen}, but they do not fit the assistance. Check that --time is the UTC of the first sample to a few "
-            "seconds, and --near right to 50 km; or record 8 s or more, so that the time can be read from the signal."
+            "seconds, and --near right to 50 km; or record 15 s or more, so that the time can be read from the signal."
         )
     if assistance.navigation and not receiver.assisted and receiver.broadcasts.store.revision == 0:
         return f"{seen}, but no time of week was read; that takes up to 13 s of signals above 28 dB-Hz. {_ASSIST}."

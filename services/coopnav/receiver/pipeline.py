@@ -146,10 +146,12 @@ class Receiver:
     def _watch(self, navigator: Navigator, samples: Baseband, fix: Fix) -> None:
         """Search around a solution that is lost or in doubt, and start afresh if that finds more satellites."""
         now_s, in_view = self.elapsed_s, 0 if fix.signals is None else len(fix.signals)
-        lost = fix.status is not Status.MEASURED or navigator.time_slipped
+        # With most of a small sky still in agreement, an echo on one satellite is likelier than a wrong solution.
+        doubted = fix.status is Status.SUSPECT and 2 * fix.satellites > in_view
+        lost = (fix.status is not Status.MEASURED and not doubted) or navigator.time_slipped
         if now_s - self._measured_s > _FORGOTTEN_S:
             self._give_up(navigator.solution)
-        elif not lost and 2 * fix.satellites >= in_view:
+        elif not (lost or doubted) and 2 * fix.satellites >= in_view:
             self._search_due_s, self._recoveries = now_s + _RECOVERY_PAUSE_S / 2, 0
         elif now_s >= self._search_due_s + _DOUBT_PAUSE_S * (not lost):
             dwell = _RECOVERY_DWELLS[self._recoveries % len(_RECOVERY_DWELLS)]
@@ -158,7 +160,7 @@ class Receiver:
                 None,
                 False,
             )
-            if start and (lost or len(start.detections) > fix.satellites + 1):
+            if start and (lost or len(start.detections) > fix.satellites + (not doubted)):
                 if jumped:
                     report_lost_samples(self._diagnostics, now_s)
                 self._steer(start.solution)

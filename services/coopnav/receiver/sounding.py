@@ -1,125 +1,107 @@
 """Guessing what a recording really is, when its stated format, rate or IF shows no satellite."""
 
-import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from coopnav.errors import Diagnostics
-from coopnav.formats.sample_layout import SampleLayout, named_layout
+from coopnav.formats.sample_layout import named_layout
 from coopnav.formats.sampling import HIGHEST_RATE_HZ, LOWEST_RATE_HZ, Sampling
-from coopnav.receiver.acquisition import GLANCE, acquire, find_anchor, is_mirrored
+from coopnav.gnss.signals import System, system_of
+from coopnav.receiver.acquisition import COLD_DWELL, GLANCE, find_anchor, is_mirrored
 from coopnav.receiver.codes import L1_CA
-from coopnav.receiver.correlator import Sums
-from coopnav.receiver.frontend import Baseband, first_samples
-from coopnav.receiver.search import search
+from coopnav.receiver.detection import refine
+from coopnav.receiver.frontend import first_samples
+from coopnav.receiver.repetition import autocorrelation, clearest_period, mean_frequency_hz
+from coopnav.receiver.search import Hit, search
 
-_FORMATS = (
-    *("ci8", "cu8", "ri8", "ru8", "ci16_le", "ri16_le", "cf32_le", "rf32_le", "ci32_le", "ci16_be"),
-    *("c1", "c1_lsb", "r1", "r1_lsb", "c2", "c2_lsb", "c2_sm", "r2", "r2_lsb", "r2_sm", "r2_sm_lsb"),
+_FORMATS = (  # the commonest first
+    *("ci8", "cu8", "ci16_le", "cf32_le", "ri8", "c1", "r1", "r2_lsb", "r2", "c2", "ri16_le", "ru8", "rf32_le"),
+    *("ci32_le", "ci16_be", "c1_lsb", "r1_lsb", "c2_lsb", "c2_sm", "r2_sm", "r2_sm_lsb"),
 )
-_SOUNDED_SAMPLES = 1 << 19
+_PROBES = ("ci8", "ci16_le", "cf32_le", "c2", "r1")  # under one of these, the bytes of any format are seen to repeat
 _REPEAT_SIGMAS = 5.5  # of 23 000 lags of noise, one passes this in a thousand recordings
-_TRIED_FORMATS = 5
-_NEAR_HZ = 11e3
-_IF_ERROR_HZ = 150e3  # of the centroid
-_LOOKED_AT_S = 0.062
+_OTHER_FORMATS = 6  # tried when neither the stated format nor the stated rate can be right
+_NEAR_HZ = 8e3
+_IF_ERROR_HZ = 150e3
+_FALSE_ALARM = 1e-5  # of each trial
+_GPS = [satellite for satellite in L1_CA.satellites if system_of(satellite) is System.GPS]
 
 
 def sound(head: bytes, stated: Sampling) -> Sampling | None:
-    """The likeliest other description under which the first bytes do show satellites."""
+    """The description nearest to the stated one under which the first bytes do show satellites."""
+    for trials in _trials(head, stated):
+        strength, best, hits = 0.0, stated, []
+        for sampling in trials:
+            found = _glance(head, sampling)
+            if (total := sum(hit.strength for hit in found)) > 1.05 * strength:
+                strength, best, hits = total, sampling, found
+        if hits:
+            samples = first_samples(best, [head], COLD_DWELL.duration_s + L1_CA.period_s, Diagnostics())
+            if not is_mirrored(refine(samples, L1_CA, replace(GLANCE, duration_s=samples.duration_s), hits), L1_CA):
+                return best
+            return replace(
+                best, invert_q=not best.invert_q, if_hz=0.0 - best.if_hz if best.layout.is_complex else best.if_hz
+            )
+    return None
+
+
+def _trials(head: bytes, stated: Sampling) -> Iterator[list[Sampling]]:
+    """Groups of descriptions, those that change less before those that change more."""
+    periods_bytes = _periods_bytes(head, stated)
+    for groups in zip(*(_trials_of(head, stated, size) for size in periods_bytes), strict=True):
+        yield [trial for group in groups for trial in group]
+    if not periods_bytes:
+        yield _with_usual_ifs(stated)
+
+
+def _trials_of(head: bytes, stated: Sampling, period_bytes: float) -> Iterator[list[Sampling]]:
+    layouts = [stated.layout, *(named_layout(name) for name in _FORMATS if name != stated.layout.name)]
+    rates_hz = {layout: period_bytes / layout.bytes_per_sample / L1_CA.period_s for layout in layouts}
+    same = [layout for layout in layouts if abs(rates_hz[layout] / stated.rate_hz - 1) < 3e-4]
+    fitting = [replace(stated, layout=layout) for layout in same[:2]]
+    possible = [
+        layout for layout in layouts if layout not in same and LOWEST_RATE_HZ <= rates_hz[layout] <= HIGHEST_RATE_HZ
+    ]
+    others = [replace(stated, layout=layout, rate_hz=round(rates_hz[layout])) for layout in possible[:_OTHER_FORMATS]]
+    if others and others[0].layout is stated.layout:
+        fitting.insert(0, others.pop(0))
+    yield fitting + [replace(stated, layout=layout) for layout in same[2:]]
+    yield [trial for sampling in fitting for trial in _with_usual_ifs(sampling)]
+    yield _with_measured_if(head, fitting[0]) if fitting else []
+    yield [trial for sampling in others for trial in _with_usual_ifs(sampling)]
+
+
+def _periods_bytes(head: bytes, stated: Sampling) -> list[float]:
+    """The bytes of one code period, which show under many a wrong format too; or two candidates."""
     repeats = []
-    for layout in (stated.layout, *(named_layout(name) for name in _FORMATS if name != stated.layout.name)):
-        values = _whitened(head, layout)
-        if values is not None and (found := _repeat(values))[0] > _REPEAT_SIGMAS:
-            repeats.append((found[0] * (1.1 if layout is stated.layout else 1.0), layout, found[1]))
-    candidates = [(layout, lag) for _, layout, lag in sorted(repeats, key=lambda each: -each[0])[:_TRIED_FORMATS]]
-    best: tuple[float, Sampling] | None = None
-    for layout, lag in candidates or [(stated.layout, round(stated.rate_hz * L1_CA.period_s))]:
-        rate_hz = stated.rate_hz if abs(lag - stated.rate_hz * L1_CA.period_s) < 1 else lag / L1_CA.period_s
-        sampling = Sampling(layout, rate_hz, stated.if_hz, stated.invert_q)
-        if (tuned := _tuned(head, sampling, stated, lag, widely=best is None and bool(candidates))) and (
-            best is None or tuned[0] > 1.05 * best[0]
-        ):
-            best = tuned
-    if best is None:
-        return None
-    sampling = best[1]
-    if is_mirrored(acquire(_samples(head, sampling), L1_CA), L1_CA):
-        if_hz = -sampling.if_hz if sampling.layout.is_complex else sampling.if_hz
-        return replace(sampling, invert_q=not sampling.invert_q, if_hz=if_hz + 0.0)
-    return sampling
+    for layout in (stated.layout, *(named_layout(name) for name in _PROBES if name != stated.layout.name)):
+        if (correlation := autocorrelation(head, layout)) is not None:
+            sigmas, period = clearest_period(correlation)
+            repeats.append((sigmas, period * layout.bytes_per_sample))
+    sizes = [size for sigmas, size in sorted(repeats, reverse=True) if sigmas > _REPEAT_SIGMAS]
+    # A probe with values too wide for the period to be among its lags sees a multiple of it.
+    return sorted({sizes[0], min(size for size in sizes if not sizes[0] % size)}) if sizes else []
 
 
-def _whitened(head: bytes, layout: SampleLayout) -> Sums | None:
-    """The samples with the spectrum's shape and spurs taken out, and for real ones its mirror half."""
-    size = min(len(head) // layout.frame_bytes, math.ceil(_SOUNDED_SAMPLES / layout.frame_samples)) * layout.frame_bytes
-    values = layout.decode(np.frombuffer(head, np.uint8, size))
-    if len(values) < 1 << 16 or not np.abs(values).max() < 1e12:
-        return None
-    samples = values.view(np.complex64) if layout.is_complex else values
-    spectrum = np.fft.fft(samples[: 1 << len(samples).bit_length() - 1])
-    if not layout.is_complex:
-        spectrum[len(spectrum) // 2 :] = 0
-    amplitude = np.abs(spectrum).reshape(64, -1)
-    typical = np.median(amplitude, axis=1, keepdims=True)
-    # A stop band holds no signal, so it is not raised to the level of the pass band.
-    gain = np.where(amplitude < 4 * typical, 1 / np.maximum(typical, 0.7 * typical.max() + 1e-20), 0)
-    return np.fft.ifft(spectrum * gain.ravel())
+def _with_usual_ifs(sampling: Sampling) -> list[Sampling]:
+    stated_hz, quarter_hz = sampling.if_hz, sampling.rate_hz / 4
+    usual_hz = (stated_hz, -stated_hz, 0.0) if sampling.layout.is_complex else (stated_hz or quarter_hz, quarter_hz)
+    return [replace(sampling, if_hz=if_hz) for if_hz in dict.fromkeys(usual_hz)]
 
 
-def _repeat(samples: Sums) -> tuple[float, int]:
-    """The clearest lag at which the samples repeat, in sigmas and samples. Codes repeat whatever the IF.
-
-    Each satellite's Doppler turns its share, so one multiple of the period may cancel: the first few are added.
-    """
-    spectrum = np.fft.fft(samples)
-    power = np.abs(np.fft.ifft(spectrum * spectrum.conj())) ** 2
-    lags = np.arange(round(LOWEST_RATE_HZ * L1_CA.period_s), round(HIGHEST_RATE_HZ * L1_CA.period_s) + 1)
-    multiples = np.arange(1, max(min(len(samples) // 2 // lags[-1], 6), 1) + 1)
-    totals = power[np.outer(multiples, lags)].sum(axis=0)
-    if not totals.std() > 0:
-        return 0.0, 0
-    roots = np.cbrt(totals)
-    scores = (roots - roots.mean()) / roots.std()
-    best = int(lags[scores.argmax()])
-    for divisor in range(12, 1, -1):  # a multiple of the period repeats as well
-        lag = round(best / divisor)
-        if lag >= lags[0] and scores[lag - lags[0]] > max(_REPEAT_SIGMAS, 0.6 * scores.max()):
-            return float(scores.max()), lag
-    return float(scores.max()), best
+def _with_measured_if(head: bytes, sampling: Sampling) -> list[Sampling]:
+    correlation = autocorrelation(head, sampling.layout)
+    if correlation is None:
+        return []
+    trial = replace(sampling, if_hz=mean_frequency_hz(correlation, sampling.rate_hz), invert_q=False)
+    samples = first_samples(trial, [head], GLANCE.duration_s + L1_CA.period_s, Diagnostics())
+    hits = find_anchor(samples, L1_CA, GLANCE, dict.fromkeys(_GPS, 0.0), _IF_ERROR_HZ)
+    dopplers_hz = [hit.replica.doppler_hz for hit in hits]
+    return [replace(trial, if_hz=round(trial.if_hz + float(np.mean(dopplers_hz)), -3))] if hits else []
 
 
-def _tuned(head: bytes, sampling: Sampling, stated: Sampling, lag: int, widely: bool) -> tuple[float, Sampling] | None:
-    """The sampling with an IF at which satellites show, and how strongly they do."""
-    for if_hz in dict.fromkeys((stated.if_hz, -stated.if_hz, 0.0, sampling.rate_hz / 4, -sampling.rate_hz / 4)):
-        trial = replace(sampling, if_hz=if_hz + 0.0)
-        spans_hz = dict.fromkeys(L1_CA.satellites, (-_NEAR_HZ, _NEAR_HZ))
-        if (if_hz >= 0 or sampling.layout.is_complex) and (
-            hits := search(_samples(head, trial), L1_CA, GLANCE, spans_hz)
-        ):
-            return sum(hit.strength for hit in hits), trial
-    if not widely:
-        return None
-    trial = replace(sampling, if_hz=_centroid_hz(head, sampling, lag))
-    hits = find_anchor(_samples(head, trial), L1_CA, GLANCE, dict.fromkeys(L1_CA.satellites, 0.0), _IF_ERROR_HZ)
-    if not hits:
-        return None
-    if_hz = round(trial.if_hz + float(np.mean([hit.replica.doppler_hz for hit in hits])), -3)
-    return sum(hit.strength for hit in hits), replace(trial, if_hz=if_hz)
-
-
-def _centroid_hz(head: bytes, sampling: Sampling, lag: int) -> float:
-    """The mean frequency of what repeats: the phase slope of the autocorrelation across its peaks."""
-    samples = _whitened(head, sampling.layout)
-    assert samples is not None
-    correlation = np.fft.ifft(np.abs(np.fft.fft(samples)) ** 2)
-    peaks = np.arange(1, min(len(samples) // 2 // lag, 16) + 1) * lag
-    reach = math.ceil(sampling.rate_hz / L1_CA.chip_rate_hz / 2)
-    around = correlation[peaks[:, None] + np.arange(-reach, reach + 1)]
-    cycles = np.angle((around[:, 1:] * around[:, :-1].conj()).sum()) / math.tau
-    return float(cycles * sampling.rate_hz) * (-1 if sampling.invert_q and sampling.layout.is_complex else 1)
-
-
-def _samples(head: bytes, sampling: Sampling) -> Baseband:
-    return first_samples(sampling, [head], _LOOKED_AT_S, Diagnostics())
+def _glance(head: bytes, sampling: Sampling) -> list[Hit]:
+    samples = first_samples(sampling, [head], GLANCE.duration_s + L1_CA.period_s, Diagnostics())
+    return search(samples, L1_CA, GLANCE, dict.fromkeys(_GPS, (-_NEAR_HZ, _NEAR_HZ)), false_alarm=_FALSE_ALARM)

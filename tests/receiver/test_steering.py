@@ -1,0 +1,142 @@
+"""The whole receiver on simulated samples, always behind an imperfect clock and with poor assistance."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from coopnav.gnss.epoch import Epoch
+from coopnav.gnss.time import SECOND_NS, from_week
+from coopnav.receiver.assisted import Assistance
+from coopnav.simulator.radio import Radio
+from coopnav.simulator.routes import Circle, CityDrive
+from coopnav.simulator.samples import Echo, Fade, Oscillator, SampleScenario, simulate_samples
+from tests.support.radio import receive
+
+BASE = SampleScenario(seconds=1.5)
+
+
+@pytest.fixture(scope="module")
+def sky():
+    """The satellites in use, highest first."""
+    signals = receive(replace(BASE, seconds=0.2)).fixes[-1].signals
+    return signals["satellite"][np.argsort(-signals["elevation_deg"])].tolist()
+
+
+class Launch:
+    """From rest to 2 g in an instant."""
+
+    def state(self, time_s):
+        driven_s = max(time_s - 0.6, 0)
+        return np.array([10 * driven_s**2, 0, 0, 20 * driven_s, 0, 0.0])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"radio": Radio("cu8", 2.048e6), "oscillator": Oscillator(-28, 0.02, 1.0)},
+        {"radio": Radio("ci16_le", 2.046e6), "oscillator": Oscillator(3, tuning_hz=150)},
+        {"radio": Radio("cf32_le", 38.192e6 / 7, 1.25e6, 2.4e6), "oscillator": Oscillator(0, tuning_hz=25e3)},
+        {"radio": Radio("r2_lsb", 16.368e6, 4.092e6), "seconds": 0.8},
+        {"route": Launch()},
+    ],
+    ids=["dongle", "two samples a chip", "wrong IF", "real", "launch"],
+)
+def test_any_front_end_and_motion_gives_every_fix_to_a_few_metres(changes):
+    scenario = replace(BASE, **changes)
+    outcome = receive(scenario)
+    assert outcome.times_s[0] < 0.3 and np.allclose(np.diff(outcome.times_s), 0.1, atol=1e-9)
+    assert set(outcome.statuses) == {"measured"} and outcome.errors_m[-1] < 3
+    last = outcome.fixes[-2]
+    velocity = scenario.route.state(outcome.times_s[-2])[3:]
+    assert (last.vel_east_mps, last.vel_north_mps, last.vel_up_mps) == pytest.approx(velocity, abs=0.7)
+
+
+@pytest.mark.parametrize("mode", ["bdpe", "vector", "scalar"])
+def test_each_mode_gives_the_clocks_drift_and_observables_whose_doppler_is_their_ranges_rate(mode):
+    outcome = receive(replace(BASE, oscillator=Oscillator(2.0)), mode)
+    assert outcome.errors_m[-1] < 4 and outcome.fixes[-1].clock_drift_mps == pytest.approx(599.6, abs=1)
+    first, last = [each for each in outcome.outputs if isinstance(each, Epoch)][4:-1][::9]
+    rates_mps = (last.signals["code_m"] - first.signals["code_m"]) / ((last.time_ns - first.time_ns) / SECOND_NS)
+    mean_hz = (first.signals["doppler_hz"] + last.signals["doppler_hz"]) / 2
+    assert np.median(np.abs(rates_mps + 0.190294 * mean_hz)) < 8
+    assert np.nanmax(last.signals["cn0_dbhz"]) == pytest.approx(46, abs=1.5)
+
+
+def test_after_a_tunnel_of_15_s_the_fix_is_back_within_10_m_in_2_s():
+    outcome = receive(
+        replace(BASE, seconds=18, route=Circle(150, 20), oscillator=Oscillator(5, 0.005), fades=[Fade(1, 16)])
+    )
+    assert np.allclose(np.diff(outcome.times_s), 0.1, atol=1e-9)
+    assert set(outcome.statuses[outcome.between(1.3, 15.9)]) == {"coasted"}
+    assert outcome.errors_m[outcome.between(15, 16)].min() > 200 and outcome.drms_m[outcome.between(15, 16)].min() > 40
+    assert (
+        set(outcome.statuses[outcome.between(17)]) == {"measured"} and outcome.errors_m[outcome.between(17)].max() < 10
+    )
+    assert not outcome.diagnostics.skipped
+
+
+def test_signals_too_weak_for_any_loop_still_give_honest_direct_fixes():
+    scenario = replace(BASE, seconds=5, route=CityDrive(1), fades=[Fade(1.5, loss_db=24)])
+    pieces = list(simulate_samples(scenario))
+    direct = receive(scenario, pieces=pieces)
+    assert set(direct.statuses[direct.between(2.5)]) == {"measured"}
+    assert direct.errors_m.max() < 8 and np.mean(direct.errors_m < 2 * direct.drms_m) >= 0.9
+    assert receive(scenario, "scalar", pieces=pieces).between(3).sum() < 10
+
+
+def test_a_start_at_30_db_hz_finds_the_oscillator_too():
+    outcome = receive(replace(BASE, seconds=2.5, cn0_dbhz=31, oscillator=Oscillator(4)))
+    assert outcome.times_s[0] < 1.2 and outcome.errors_m[-1] < 2 * outcome.drms_m[-1] < 25
+
+
+def test_satellites_heard_only_by_reflection_are_left_out(sky):
+    reflected = (sky[2], sky[5])
+    echoes = [Echo(each, 60, 0.6, from_s=0.5) for each in reflected]
+    outcome = receive(replace(BASE, fades=[Fade(0.5, satellites=reflected, direct_only=True)], echoes=echoes))
+    signals = outcome.fixes[-2].signals
+    assert set(signals["satellite"][~signals["used"]]) == set(reflected)
+    assert signals["residual_m"][~signals["used"]] == pytest.approx([60, 60], abs=15)
+    assert outcome.errors_m[-1] < 3
+
+
+@pytest.mark.parametrize(("mode", "lost_s"), [("bdpe", 0.01234), ("bdpe", 0.5), ("scalar", 0.01234)])
+def test_lost_samples_are_reported_and_the_time_is_found_again(mode, lost_s):
+    outcome = receive(replace(BASE, seconds=3 + lost_s, gaps_s=[(1, 1 + lost_s)]), mode)
+    assert outcome.diagnostics.skipped == {"samples lost": 1}
+    later = outcome.between(2.3 + lost_s)
+    assert later.sum() >= 6 and set(outcome.statuses[later]) == {"measured"} and outcome.errors_m[later].max() < 8
+
+
+def test_four_satellites_state_the_doubt_about_time_until_it_is_read_across_the_weeks_end():
+    scenario = replace(BASE, seconds=4.2, start_ns=from_week(2304, 0) - 2_200_000_000)
+    signals = receive(replace(scenario, seconds=0.2)).fixes[-1].signals
+    four = signals["satellite"][np.argsort(-signals["elevation_deg"])][[0, 3, 4, 5]].tolist()
+    assistance = Assistance(scenario.broadcast(), scenario.start_ns - SECOND_NS, scenario.origin)
+    outcome = receive(replace(scenario, satellites=four), assistance=assistance)
+    assert outcome.errors_m[0] > 100 and (outcome.errors_m < 2 * outcome.drms_m).all()
+    assert outcome.errors_m[-1] < 20 and outcome.times_s[-1] == pytest.approx(4.2, abs=0.11)
+    assert "cannot check the stated time" in outcome.diagnostics.warnings[0]
+
+
+def test_a_wrong_place_and_time_only_delay_the_fix_until_the_time_is_read():
+    scenario = replace(BASE, seconds=8, start_ns=from_week(2304, 210_028.5))
+    elsewhere = replace(scenario.origin, lat_deg=scenario.origin.lat_deg + 5)
+    outcome = receive(
+        scenario, assistance=Assistance(scenario.broadcast(), scenario.start_ns + 600 * SECOND_NS, elsewhere)
+    )
+    assert outcome.errors_m.max() < 5 and "600 s before the stated time" in outcome.diagnostics.warnings[0]
+
+
+def test_a_satellite_joins_when_it_appears_and_leaves_when_it_is_blocked(sky):
+    outcome = receive(replace(BASE, fades=[Fade(0, 0.6, satellites=(sky[1],)), Fade(0.9, satellites=(sky[2],))]))
+    used = [set(fix.signals["satellite"][fix.signals["used"]]) for fix in outcome.fixes]
+    assert used[2] == set(sky) - {sky[1]} and used[-2] == set(sky) - {sky[2]}
+
+
+def test_the_same_samples_give_the_same_fixes_however_they_are_cut():
+    scenario = replace(BASE, seconds=0.6)
+    data = b"".join(simulate_samples(scenario))
+    cut = [data[start : start + 99_991] for start in range(0, len(data), 99_991)]
+    whole, pieces = (receive(scenario, pieces=each).fixes for each in ([data], cut))
+    assert [(fix.lat_deg, fix.sigma_up_m) for fix in whole] == [(fix.lat_deg, fix.sigma_up_m) for fix in pieces]
