@@ -29,7 +29,7 @@ GRADES = (
 
 _HOPELESS = 80.0  # a hypothesis is never further behind in deviance, so it can win as soon as the positions change
 _REVIVED_NS = 20 * SECOND_NS  # one that stays far behind for this long may have gone astray
-_SWITCH = 8.0  # by how much one must be ahead to take over
+_SWITCH = 25.0  # by how much one must be ahead to take over
 _PATIENCE_S = 5.0
 _START_M = 100.0  # wide: the first position is then applied in full
 _START_HEIGHT_M = 2.0  # from ranges alone, which hardly tell the height

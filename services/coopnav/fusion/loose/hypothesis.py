@@ -84,7 +84,8 @@ class Hypothesis:
         """`ranging` says that the vehicle has UWB at all."""
         track, status = self.track, Status.COASTED
         assert track
-        step_s = max(time_ns - track.time_ns, 0) * 1e-9
+        step_ns = max(time_ns - track.time_ns, 0)
+        step_s = step_ns * 1e-9
         jolt_m2_s3 = MOTION.jolt_m2_s3 * self._acceleration_mps2**2
         track.motion = MOTION._replace(acceleration_mps2=self._acceleration_mps2, jolt_m2_s3=jolt_m2_s3)
         track.advance(time_ns)
@@ -95,7 +96,10 @@ class Hypothesis:
         ranges_first = ranging and coarse and track.fix_ns >= 0
         timed = position is not None and self.doubt_s < _DOUBTED_S
         if ranges_first:
+            resumes = len(ranges) and not self.coupling.anchors_fitting(time_ns - step_ns)
             self.deviance += self.coupling.update(track, ranges, timed, coarse)
+            if resumes:  # earlier positions were timed by a velocity that only now is known
+                self._forget_error(track)
         if position:
             self.coupling.regain_gnss(track)
             fits = self._weigh(track, position, lasting_m, step_s)

@@ -45,9 +45,10 @@ def linearise(
     vectors, shares, slopes = np.empty(4, np.int64), np.empty(4), np.empty(4)
     away, velocity, rate, axes = np.empty(3), np.empty(3), np.empty(3), memory.axes.copy()
     held = memory.frozen_axes if memory.frozen else memory.axes
+    offset_s = memory.timing[OFFSET] if memory.frozen else state[base + OFFSET]
     for at in range(len(ranges)):
         row, terms, places = ranges[at], design[at], slots[at]
-        when_s = (row.time_ns - memory.time_ns) * 1e-9 - state[base + OFFSET]
+        when_s = (row.time_ns - memory.time_ns) * 1e-9 - offset_s
         variance_m2 = memory.noise_m2 + _interpolate(when_s, base, memory, vectors, shares, slopes)
         for axis in range(3):
             away[axis], velocity[axis], rate[axis] = -row.anchor_m[axis], 0.0, 0.0
