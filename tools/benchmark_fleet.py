@@ -7,6 +7,7 @@ With no name it runs them all, which takes about ten minutes. Linux only: it rea
 
 import argparse
 import os
+import re
 import subprocess
 import tempfile
 import time
@@ -23,6 +24,7 @@ from measuring import COOPNAV, print_table
 
 from coopnav.runtime.children import spawn, stop
 from coopnav.runtime.embedded import Running
+from coopnav.runtime.keys import fleet_key
 
 _STEADY_MS = 200  # a backlog has grown if the median latency of the last tenth of a run is longer
 
@@ -31,6 +33,7 @@ _STEADY_MS = 200  # a backlog has grown if the median latency of the last tenth 
 class Sample:
     cpu_s: dict[str, float]
     memory_mb: dict[str, float]  # resident, but for Redis what its data take
+    frames: float  # CEMs sent so far
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,8 @@ def sample(running: Running) -> Sample:
         memory_mb[name] = int(fields[21]) * os.sysconf("SC_PAGE_SIZE") / 1e6
     with redis.Redis.from_url(running.redis_url) as client:
         memory_mb["redis"] = client.info("memory")["used_memory"] / 1e6
-    return Sample(cpu_s, memory_mb)
+        texts = b"".join(client.mget(client.keys(fleet_key("metrics:*"))))
+    return Sample(cpu_s, memory_mb, sum(map(float, re.findall(rb"^coopnav_cems_total (.*)", texts, re.MULTILINE))))
 
 
 def measure(load: Load, **settings: object) -> Result:
@@ -101,19 +105,21 @@ def measure_cooperating(vehicles: int, seconds: float) -> Result:
     return measure(Load(vehicles, 10, seconds, cooperating=True), neighbours=4, neighbour_range_m=2000)
 
 
-_HEADER = ("Load", "Fixes", "Baselines a fix", "p50 ms", "p99 ms", "Backlog", "CPU µs an epoch")
+_HEADER = ("Load", "Fixes", "p50 ms", "p99 ms", "Backlog", "CPU µs an epoch")
 _PARTS = ("ingest", "fusion", "exchange", "aggregator", "redis", "generator")
 
 
 def _row(result: Result) -> list[object]:
     load, fixes = result.load, len(result.observed.latencies)
-    manner = ", cooperating" * load.cooperating + ", all at one instant" * load.together
+    manner = ", all at one instant" * load.together
+    if load.cooperating:
+        frames = (result.samples[-1].frames - result.samples[0].frames) / result.epochs
+        manner += f", with {result.observed.baselines / max(fixes, 1):.1f} baselines and {frames:.2f} CEMs an epoch"
     if load.backlog:
         manner += f", and one catching up at {result.observed.caught_up / load.seconds:.0f} Hz"
     return [
         f"{load.vehicles} × {load.rate_hz:g} Hz{manner}",
         f"{fixes / result.epochs:.1%}",
-        f"{result.observed.baselines / max(fixes, 1):.1f}",
         *(f"{result.latency_ms(percent):.0f}" for percent in (50, 99)),
         "steady" if result.steady else "grows",
         f"{result.cpu_us()} ({' + '.join(str(result.cpu_us(part)) for part in _PARTS)})",

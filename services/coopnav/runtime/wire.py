@@ -60,14 +60,11 @@ def record_from_wire(message: pb.Record) -> Record | Fix:
 
 def fix_to_wire(fix: Fix, *, details: bool = True) -> pb.Fix:
     """The details are the signals and the baselines."""
-    known = {name: value for name, value in zip(_FIX_SCALARS, _fix_scalars(fix), strict=True) if value == value}
-    if details:
-        known |= {"baselines": to_wire(fix.baselines), "signals": signals_to_wire(fix.signals)}
-    return pb.Fix(**known)
+    return pb.Fix(**_fix_fields(fix, details))
 
 
-def signals_to_wire(signals: NDArray[np.void] | None) -> pb.SignalUse | None:
-    return None if signals is None else pb.SignalUse(**_columns(signals))
+def signals_to_wire(signals: NDArray[np.void]) -> pb.SignalUse:
+    return pb.SignalUse(**_columns(signals))
 
 
 def fix_from_wire(message: pb.Fix) -> Fix:
@@ -80,19 +77,48 @@ def epoch_from_wire(message: pb.Epoch) -> Epoch:
 
 
 def to_wire(value: Any) -> Any:
-    """The message that has the name of a value's class."""
-    if isinstance(value, Epoch):
-        return pb.Epoch(time_ns=value.time_ns, **_columns(value.signals))
-    if isinstance(value, UwbRanges):
-        return pb.UwbRanges(**_columns(value.ranges))
-    if isinstance(value, Fix):
-        return fix_to_wire(value)
-    if isinstance(value, tuple):
-        return [to_wire(item) for item in value]
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: to_wire(getattr(value, field.name)) for field in dataclasses.fields(value)}
-        return getattr(pb, type(value).__name__)(**fields)
-    return value
+    """A value's fields as a dictionary, which a protobuf constructor takes in place of a nested message."""
+    return _writer(type(value))(value)
+
+
+@cache
+def _writer(kind: Any) -> Any:
+    """What turns a value of the annotated type `kind` into one that protobuf takes; None if it is one already."""
+    special: dict[Any, Callable[[Any], Any]] = {
+        Epoch: lambda epoch: {"time_ns": epoch.time_ns, **_columns(epoch.signals)},
+        UwbRanges: lambda batch: _columns(batch.ranges),
+        Fix: _fix_fields,
+    }
+    if kind in special:
+        return special[kind]
+    if dataclasses.is_dataclass(kind):
+        return _dataclass_writer(kind)
+    write_part = _writer(parts[0]) if (parts := get_args(kind)) else None
+    if write_part and get_origin(kind) is tuple:
+        return lambda items: list(map(write_part, items))
+    return write_part  # of the first part of `X | None`
+
+
+def _dataclass_writer(kind: Any) -> Callable[[Any], dict[str, Any]]:
+    hints, names = get_type_hints(kind), [field.name for field in dataclasses.fields(kind)]
+    nested = [(name, _writer(hints[name])) for name in names if _writer(hints[name])]
+
+    def write(value: Any) -> dict[str, Any]:
+        fields = {name: getattr(value, name) for name in names}
+        for name, write_field in nested:
+            if fields[name] is not None:
+                fields[name] = write_field(fields[name])
+        return fields
+
+    return write
+
+
+def _fix_fields(fix: Fix, details: bool = True) -> dict[str, Any]:
+    known = {name: value for name, value in zip(_FIX_SCALARS, _fix_scalars(fix), strict=True) if value == value}
+    if details:
+        known["baselines"] = list(map(to_wire, fix.baselines))
+        known["signals"] = None if fix.signals is None else _columns(fix.signals)
+    return known
 
 
 def _columns(table: NDArray[np.void]) -> dict[str, Any]:

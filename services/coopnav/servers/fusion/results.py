@@ -28,8 +28,8 @@ class Results:
         message = fix_to_wire(fix, details=False)
         self._tracks[vehicle].append(message.SerializeToString())
         news = self._feed.fixes.add(vehicle=vehicle.name, fix=message, received_unix_ms=received_ms)
-        if fix.baselines:
-            news.fix.baselines.extend(to_wire(fix.baselines))
+        for baseline in fix.baselines:
+            news.fix.baselines.add(**to_wire(baseline))
         self._latest[vehicle] = news, fix
 
     def add_share(self, offer: PeerEpoch, received_ms: int) -> None:
@@ -48,8 +48,8 @@ class Results:
             writes.append(("PEXPIRE", track, round(settings.track_retention_s * 1000)))
             writes.append(("HINCRBY", vehicle.keys.ledger, "fixes", len(fixes)))
         for vehicle, (news, fix) in self._latest.items():
-            if signals := signals_to_wire(fix.signals):
-                news.fix.signals.CopyFrom(signals)
+            if fix.signals is not None:
+                news.fix.signals.CopyFrom(signals_to_wire(fix.signals))
             writes.append(("HSET", keys.latest, vehicle.name, news.SerializeToString()))
         return writes
 
