@@ -107,14 +107,15 @@ def _sorted_for_receiver(files: dict[str, list[str]], max_bytes: int) -> dict[st
     recordings = metadata or [name for name in names if name not in logs]
     if len(recordings) != 1:
         raise CoopnavError(f"{', '.join(recordings or names)}: a job takes one recording; send each as its own job.")
-    return {"files": recordings, "nav": [*files.get("nav", ()), *logs]}
+    return files | {"files": recordings, "nav": [*files.get("nav", ()), *logs]}
 
 
 def _check_size(order: Order, files: dict[str, list[str]], max_bytes: int) -> None:
     """Unpack everything once, so that too much is refused before any of it is solved."""
     from coopnav.formats.inputs import find_inputs
 
-    names = files["nav"] if order.command == "receive" else [name for names in files.values() for name in names]
+    samples = files["files"] if order.command == "receive" else []
+    names = [name for names in files.values() for name in names if name not in samples]
     for file in find_inputs([Path(name) for name in names], Diagnostics(), max_bytes):
         deque(file.open(Diagnostics()).blocks, maxlen=0)
 

@@ -15,11 +15,11 @@ from coopnav.runtime.settings import Settings
 class Report(BaseModel):
     """What a computation has to say so far."""
 
-    progress: float = Field(0.0, description="The share of the input that is done, from 0 to 1")
-    fixes: int = Field(0, description="Made so far")
+    progress: float = Field(default=0.0, description="The share of the input that is done, from 0 to 1")
+    fixes: int = Field(default=0, description="Made so far")
     warnings: list[str] = []
-    skipped: dict[str, int] = Field({}, description="How many items were left out, by reason")
-    error: str | None = Field(None, description="Why it failed")
+    skipped: dict[str, int] = Field(default={}, description="How many items were left out, by reason")
+    error: str | None = Field(default=None, description="Why it failed")
 
 
 def jobs_root(settings: Settings) -> Path:

@@ -20,7 +20,7 @@ FILE_FIELDS: dict[Command, dict[str, str]] = {
         "peer": "Other vehicles' logs",
         "base": "A base station's log",
     },
-    "receive": {"nav": "Ephemerides that assist the receiver"},
+    "receive": {"nav": "Ephemerides that assist the receiver", "drivable": "GeoJSON of where the vehicle may be"},
 }
 """A file in any other field is one of the command's own inputs, `files`."""
 METADATA_SUFFIXES = (".sigmf", ".sigmf-meta", ".sdrx", ".smfx", ".xml")
@@ -57,6 +57,7 @@ class ReceiveOptions(_Options):
     no_troposphere: bool | None = None
     mode: Literal[MODES] | None = None  # type: ignore[valid-type]
     particles: int | None = None
+    paths: int | None = None
     elevation_mask: float | None = None
     max_offset_ppm: float | None = None
 
@@ -82,13 +83,14 @@ def make_order(fields: Mapping[str, str], uploads: Sequence[tuple[str, str]]) ->
         raise CoopnavError(f"the field {as_text} holds text, not a file. With curl, write -F {as_text}=@PATH.")
     files: dict[str, list[str]] = {}
     for field, path in uploads:
-        if command == "receive" and field in FILE_FIELDS["solve"]:
-            raise CoopnavError(f"{path}: a job that receives samples takes no {field}; leave it out.")
+        if field != "nav" and any(field in FILE_FIELDS[other] for other in FILE_FIELDS if other != command):
+            raise CoopnavError(f"{path}: a {command} job takes no {field}; leave it out.")
         files.setdefault(field if field in FILE_FIELDS[command] else "files", []).append(path)
     if "files" not in files:
         raise CoopnavError("the form has no log and no recording. Add one, as in `curl -F files=@drive.obs`.")
-    if len(files.get("base", ())) > 1:
-        raise CoopnavError("the form has several files as base; send one, or one zip archive.")
+    for field in ("base", "drivable"):
+        if len(files.get(field, ())) > 1:
+            raise CoopnavError(f"the form has several files as {field}; send one.")
     return Order(command=command, files=files, options=_checked(command, given))
 
 

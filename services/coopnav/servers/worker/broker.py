@@ -25,6 +25,7 @@ async def broker_url(store: Store) -> str:
     if isinstance(client, RedisCluster):
         await client.initialize()
         node = client.get_node_from_key(_PREFIX)
+        assert node is not None  # a slot that no node serves raises
         credentials, at, _ = url.netloc.rpartition("@")
         url = url._replace(netloc=credentials + at + host_and_port(node.host, int(node.port)))
     if url.scheme == "unix":

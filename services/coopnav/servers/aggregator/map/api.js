@@ -46,7 +46,7 @@ export async function streamFixes(intervalS, signal, onOpen, onFix) {
   const response = await request(`v1/stream?interval_s=${intervalS}`, signal);
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   onOpen();
-  for (let rest = ""; ; ) {
+  for (let rest = ""; ;) {
     const watchdog = setTimeout(() => reader.cancel(), SILENCE_MS);
     const { value, done } = await reader.read().finally(() => clearTimeout(watchdog));
     if (done) return;

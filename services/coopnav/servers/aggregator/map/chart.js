@@ -8,7 +8,7 @@ import { View } from "./view.js";
 
 const COLOURS = "panel ground grid text faint measured coasted suspect stale baseline anchor station".split(" ");
 const REACH_PX = 18; // of a tap
-const EDGE_PX = 30; // a fitted view is fitted again when a vehicle comes this near its edge
+const EDGE_PX = 24; // a fitted view is fitted again when a vehicle comes this near its edge
 const CLOSE_M_PER_PX = 1; // following a vehicle zooms in at least this far
 const FRAME_MS = 40;
 
@@ -101,7 +101,9 @@ export class Chart {
 
     const style = getComputedStyle(this.#canvas);
     const colours = Object.fromEntries(COLOURS.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
-    const layers = Object.fromEntries([...byId("legend").querySelectorAll("input")].map((box) => [box.name, box.checked]));
+    const layers = Object.fromEntries(
+      [...byId("legend").querySelectorAll("input")].map((box) => [box.name, box.checked]),
+    );
     const pen = this.#canvas.getContext("2d");
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     this.ground.draw(pen, this.view, colours);

@@ -16,7 +16,10 @@ export function showDetails(vehicle, detail) {
   setText(byId("state"), state === "waiting" ? "no fix yet" : state);
   byId("state").className = `badge ${state}`;
   const figures = fix ? figuresOf(vehicle) : [];
-  fill(byId("figures"), figures.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]));
+  fill(
+    byId("figures"),
+    figures.flatMap(([name, value]) => [html("dt", {}, name), html("dd", {}, value)]),
+  );
   showSection("uwb", fix?.uwb_offset_s != null && [html("p", {}, ...offsetWords(fix)), offsetPlot(vehicle.trail)]);
   showSection("sky", signals.length && [skyPlot(signals)]);
   showSection("strength", signals.some((signal) => signal.cn0_dbhz != null) && [strengthPlot(signals)]);

@@ -64,7 +64,8 @@ class Vehicle {
     const point = trailPoint(fix);
     const stepS = point.timeS - (this.place?.timeS ?? -Infinity);
     const arrivedS = nowS() - fix.age_s;
-    if (stepS < 0 && arrivedS > this.#arrivedS + 1) this.trail = []; // it was deleted, and is sending an older log
+    if (stepS < 0 && arrivedS > this.#arrivedS + 1)
+      this.trail = []; // it was deleted, and is sending an older log
     else if (stepS <= 0) return;
     Object.assign(this, { fix, baselines });
     this.#arrivedS = arrivedS;

@@ -42,7 +42,10 @@ function choose(id) {
 function rememberSoon() {
   clearTimeout(remembering);
   remembering = setTimeout(() => {
-    const parts = [chart.chosen && `vehicle=${encodeURIComponent(chart.chosen)}`, chart.mode === "free" && `at=${chart.view.toText()}`];
+    const parts = [
+      chart.chosen && `vehicle=${encodeURIComponent(chart.chosen)}`,
+      chart.mode === "free" && `at=${chart.view.toText()}`,
+    ];
     history.replaceState(null, "", `#${parts.filter(Boolean).join("&")}`);
   }, 300);
 }
@@ -110,11 +113,16 @@ async function listen() {
   setText(byId("attribution"), tiles ? attribution : "");
   await fetchLists();
   const intervalS = streamIntervalS();
-  await streamFixes(intervalS, connection.signal, () => showLink("live", "Live"), (fix) => {
-    fleet.vehicle(fix.id).take(fix, fix.baselines);
-    if (streamIntervalS() > 2 * intervalS) connection.abort();
-    chart.redraw();
-  });
+  await streamFixes(
+    intervalS,
+    connection.signal,
+    () => showLink("live", "Live"),
+    (fix) => {
+      fleet.vehicle(fix.id).take(fix, fix.baselines);
+      if (streamIntervalS() > 2 * intervalS) connection.abort();
+      chart.redraw();
+    },
+  );
 }
 
 function askForToken(problem) {

@@ -25,7 +25,10 @@ function bySatellite(signals) {
 
 /** North is up and the zenith in the middle. A satellite is hollow if none of its signals is used. */
 export function skyPlot(signals) {
-  const at = (azimuthDeg, radius) => [radius * Math.sin(azimuthDeg * RADIANS), -radius * Math.cos(azimuthDeg * RADIANS)];
+  const at = (azimuthDeg, radius) => [
+    radius * Math.sin(azimuthDeg * RADIANS),
+    -radius * Math.cos(azimuthDeg * RADIANS),
+  ];
   const frame = [
     svg("circle", { r: SKY_RADIUS, class: "disc" }),
     ...[1, 2].map((thirds) => svg("circle", { r: (SKY_RADIUS * thirds) / 3, class: "rule" })),
@@ -40,7 +43,11 @@ export function skyPlot(signals) {
   const marks = bySatellite(placed).map(([satellite, own]) => {
     const [x, y] = at(own[0].azimuth_deg, SKY_RADIUS * (1 - Math.max(0, own[0].elevation_deg) / 90));
     const used = own.some((signal) => signal.used);
-    const attributes = { class: classOf(satellite, used), transform: `translate(${x} ${y})`, "data-satellite": satellite };
+    const attributes = {
+      class: classOf(satellite, used),
+      transform: `translate(${x} ${y})`,
+      "data-satellite": satellite,
+    };
     return svg("g", attributes, tooltip(own), svg("circle", { r: 9.5 }), svg("text", { y: 2.7 }, satellite));
   });
   return figure("Sky plot", "-105 -105 210 210", [...frame, ...marks]);

@@ -15,7 +15,17 @@ function noteOn(vehicle) {
 }
 
 const newRow = () =>
-  html("li", {}, html("button", { type: "button" }, html("i", { class: "key" }), html("span", { class: "id" }), html("span", { class: "faint" })));
+  html(
+    "li",
+    {},
+    html(
+      "button",
+      { type: "button" },
+      html("i", { class: "key" }),
+      html("span", { class: "id" }),
+      html("span", { class: "faint" }),
+    ),
+  );
 
 /** Rows are kept and changed in place, so that a click or the focus is not lost to a refresh. */
 export function showRoster(fleet, chosen) {

@@ -10,9 +10,24 @@ const MOVING_MPS = 0.5; // a slower vehicle has no heading to show
 const MARGIN_PX = 300; // how far off the canvas a vehicle's trail and baselines are still drawn
 const MOST_IN_DETAIL = 500; // with more on the canvas, trails and baselines would only be a smear
 const MOST_LABELS = 150;
-const ARROW = [[8, 0], [-5.5, 5.5], [-2.5, 0], [-5.5, -5.5]];
-const DIAMOND = [[0, -6], [6, 0], [0, 6], [-6, 0]];
-const TRIANGLE = [[0, -8], [8, 6], [-8, 6]];
+const MOST_NAMED_LANDMARKS = 12; // of one kind in view; more names would drown those of the vehicles
+const ARROW = [
+  [7, 0],
+  [-5, 5],
+  [-2.5, 0],
+  [-5, -5],
+];
+const DIAMOND = [
+  [0, -5],
+  [5, 0],
+  [0, 5],
+  [-5, 0],
+];
+const TRIANGLE = [
+  [0, -8],
+  [8, 6],
+  [-8, 6],
+];
 
 export class Scene {
   #labels = [];
@@ -32,8 +47,8 @@ export class Scene {
     if (layers.baselines) for (const vehicle of detailed) this.#baselines(vehicle, vehicle === chosen, fleet);
     if (layers.trails) for (const vehicle of detailed) this.#trail(vehicle, vehicle === chosen);
     if (layers.ellipses) for (const vehicle of near) this.#ellipse(vehicle);
-    if (layers.anchors) for (const anchor of fleet.anchors) this.#landmark(anchor, DIAMOND, this.colours.anchor);
-    if (layers.stations) for (const station of fleet.stations) this.#landmark(station, TRIANGLE, this.colours.station);
+    if (layers.anchors) this.#landmarks(fleet.anchors, DIAMOND, this.colours.anchor);
+    if (layers.stations) this.#landmarks(fleet.stations, TRIANGLE, this.colours.station);
     for (const vehicle of near) if (!stations.has(vehicle.id)) this.#marker(vehicle, vehicle === chosen);
     this.#drawLabels();
   }
@@ -76,7 +91,9 @@ export class Scene {
     for (const baseline of vehicle.baselines) {
       const peer = fleet.vehicles.get(baseline.peer);
       const isShown = peer?.fix && peer.state !== "stale";
-      const end = isShown ? this.view.toScreen(peer.place) : [x + baseline.east_m / pixelM, y - baseline.north_m / pixelM];
+      const end = isShown
+        ? this.view.toScreen(peer.place)
+        : [x + baseline.east_m / pixelM, y - baseline.north_m / pixelM];
       const colour = baseline.status === "excluded" ? this.colours.suspect : this.colours.baseline;
       const dashes = ["excluded", "coasted"].includes(baseline.status) ? [4, 4] : [];
       this.#path([[x, y], end]);
@@ -118,13 +135,15 @@ export class Scene {
     this.#stroke(this.#colourOf(vehicle), 1, 0.7, vehicle.state === "stale" ? [3, 3] : []);
   }
 
-  #landmark(landmark, corners, colour) {
-    if (!this.view.shows(landmark, 10)) return;
-    const [x, y] = this.view.toScreen(landmark);
-    this.#shape(x, y, corners);
-    this.#stroke(this.colours.panel, 3);
-    this.#fill(colour);
-    this.#labels.push({ x, y, text: landmark.id, colour });
+  #landmarks(landmarks, corners, colour) {
+    const shown = landmarks.filter((landmark) => this.view.shows(landmark, 10));
+    for (const landmark of shown) {
+      const [x, y] = this.view.toScreen(landmark);
+      this.#shape(x, y, corners);
+      this.#stroke(this.colours.panel, 3);
+      this.#fill(colour);
+      if (shown.length <= MOST_NAMED_LANDMARKS) this.#labels.push({ x, y, text: landmark.id, colour });
+    }
   }
 
   #marker(vehicle, isChosen) {
@@ -133,31 +152,43 @@ export class Scene {
     const isStale = vehicle.state === "stale";
     if (!isStale && Math.hypot(east, north) > MOVING_MPS) this.#shape(x, y, ARROW, Math.atan2(-north, east));
     else this.#circle(x, y, 4.5);
-    this.#stroke(isStale ? this.colours.stale : this.colours.panel, isStale ? 4 : 3);
+    this.#stroke(isStale ? this.colours.stale : this.colours.panel, isStale ? 4 : 2);
     this.#fill(isStale ? this.colours.panel : this.#colourOf(vehicle));
     const text = isStale ? `${vehicle.id} · ${ageText(vehicle.ageS)}` : vehicle.id;
     const colour = isChosen ? this.colours.panel : isStale ? this.colours.faint : this.colours.text;
     this.#labels.push({ x, y, text, colour, plate: isChosen && this.#colourOf(vehicle) });
   }
 
-  /** What was drawn last matters most. A label that would cover another tries the other side, then is left out. */
+  /** What was drawn last matters most. A label tries each side of its mark, and is left out if none is free. */
   #drawLabels() {
     const { pen } = this;
-    const taken = [];
+    const labels = this.#labels.slice(-MOST_LABELS).reverse();
+    const taken = labels.filter((label) => !label.centred).map(({ x, y }) => ({ left: x - 9, right: x + 9, y }));
     const isFree = (box) =>
+      box.left > 0 &&
+      box.right < this.view.width &&
       taken.every((other) => Math.abs(other.y - box.y) > 15 || other.left > box.right || other.right < box.left);
     Object.assign(pen, { font: "600 11px system-ui, sans-serif", textBaseline: "middle" });
-    for (const { x, y, text, colour, plate, centred } of this.#labels.slice(-MOST_LABELS).reverse()) {
+    for (const { x, y, text, colour, plate, centred } of labels) {
       const width = pen.measureText(text).width;
-      const lefts = centred ? [x - width / 2] : [x + 15, x - 15 - width];
-      const box = lefts.map((left) => ({ left, right: left + width + 6, y })).find(isFree);
+      const shifts = centred
+        ? [[-width / 2, 0]]
+        : [
+            [16, 0],
+            [-16 - width, 0],
+            [-width / 2, -20],
+            [-width / 2, 20],
+          ];
+      const box = shifts
+        .map(([right, down]) => ({ left: x + right, right: x + right + width + 6, y: y + down }))
+        .find(isFree);
       if (!box) continue;
       taken.push(box);
       pen.beginPath();
-      pen.roundRect(box.left - 4, y - 8, width + 8, 16, 4);
+      pen.roundRect(box.left - 4, box.y - 8, width + 8, 16, 4);
       this.#fill(plate || this.colours.ground, plate ? 1 : 0.8);
       Object.assign(pen, { fillStyle: colour, globalAlpha: 1 });
-      pen.fillText(text, box.left, y + 0.5);
+      pen.fillText(text, box.left, box.y + 0.5);
     }
     pen.globalAlpha = 1;
   }
