@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,6 +50,15 @@ def command(
         Path | None, typer.Option(metavar="FILE.obs", help="Also write the observables, and the orbits to FILE.nav.")
     ] = None,
     particles: Annotated[int, typer.Option(help="Of the direct filter.")] = _DEFAULTS.particles,
+    paths: Annotated[
+        int, typer.Option(help="Of each satellite in mode multipath, the direct one included: 1 to 4.")
+    ] = _DEFAULTS.paths,
+    echoes: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="In mode multipath, also write each satellite's echo.")
+    ] = None,
+    drivable: Annotated[
+        Path | None, typer.Option(metavar="FILE.geojson", help="Areas and roads that the vehicle keeps to.")
+    ] = None,
     seed: SeedOption = 0,
     elevation_mask: Annotated[float, typer.Option(metavar="DEG")] = _DEFAULTS.elevation_mask_deg,
     max_offset_ppm: OffsetOption = MAX_OFFSET_PPM,
@@ -58,30 +68,46 @@ def command(
         mode=mode,
         troposphere=not no_troposphere,
         particles=particles,
+        paths=paths,
         seed=seed,
         elevation_mask_deg=elevation_mask,
         max_offset_ppm=max_offset_ppm,
     )
+    if echoes and mode != "multipath":
+        raise CoopnavError(f"--echoes {echoes}: mode {mode} tracks no echoes. Add --mode multipath.")
+    from coopnav.formats.areas import read_areas
     from coopnav.formats.outputs import write_fixes
     from coopnav.formats.recording import open_recording
-    from coopnav.gnss.fix import Fix
+    from coopnav.fusion.drivable import DrivableArea
+    from coopnav.gnss.fix import RECEIVER_COLUMNS, Fix
     from coopnav.receiver.assistance_options import read_assistance
+    from coopnav.receiver.multipath.echoes_csv import writing_echoes
     from coopnav.receiver.reception import Reception
 
     source = open_recording(recording, sample_format, rate, if_hz, invert_q)
     if rinex and rinex.suffix == ".nav":
         raise CoopnavError(f"--rinex {rinex}: the orbits get that name. Name the observables, as in drive.obs.")
-    for target in (output, rinex, rinex and rinex.with_suffix(".nav")):
-        check_destination(target, [recording, source.path, *(nav or [])])
+    taken = [recording, source.path, *(nav or []), *filter(None, [drivable])]
+    for target in filter(None, (output, echoes, rinex, rinex and rinex.with_suffix(".nav"))):
+        check_destination(target, taken)
+    if echoes and echoes in (output, rinex):
+        raise CoopnavError(f"--echoes {echoes}: another output has that name. Choose one of its own.")
     with reported_diagnostics() as diagnostics:
+        if drivable:
+            settings = replace(settings, drivable=DrivableArea(read_areas(drivable, diagnostics)))
         assistance = read_assistance(source, nav, time, near, diagnostics)
         with displayed(source.duration_s, live=output is not None or not sys.stdout.isatty()) as show:
-            outputs = Reception(source.name, source.sampling, source.blocks(), settings, assistance, diagnostics, show)
+            reception = Reception(
+                source.name, source.sampling, source.blocks(), settings, assistance, diagnostics, show
+            )
+            outputs = writing_echoes(reception, echoes) if echoes else reception
             fixes = (
                 _saving_observables(outputs, rinex) if rinex else (each for each in outputs if isinstance(each, Fix))
             )
-            count = write_fixes(fixes, output)
-        say(f"{count} fixes from {outputs.receiver.elapsed_s:.1f} s of samples.")
+            count = write_fixes(fixes, output, RECEIVER_COLUMNS)
+        if settings.drivable and not settings.drivable.visited:
+            diagnostics.warn(f"{drivable}: no fix came near its areas. GeoJSON has the longitude first.")
+        say(f"{count} fixes from {reception.receiver.elapsed_s:.1f} s of samples.")
 
 
 def _saving_observables(outputs: Iterable["Output"], path: Path) -> Iterator["Fix"]:

@@ -32,7 +32,7 @@ class DirectFilter:
         self.cloud = np.zeros((STATES, settings.particles), np.float32)  # offsets from the mean
         self.weights = np.full(settings.particles, 1 / settings.particles, np.float32)
         self._log_weights, self._fresh, self._trial = np.zeros((3, settings.particles), np.float32)
-        self._random = particles.seeded(settings.seed)
+        self._random, self._drivable = particles.seeded(settings.seed), settings.drivable
         self._add_noise(covariance)
 
     def propagate(self, transition: Matrix, noise: Matrix) -> None:
@@ -46,15 +46,15 @@ class DirectFilter:
         if not look.snrs.any():
             return
         view = look.view
-        self.follow_rates(look.maps.rate_curves().with_nuisance(look.nuisance_mps), look)
+        self._follow_rates(look.maps.rate_curves().with_nuisance(look.nuisance_mps), look)
         rates_mps = view.rate_design @ (self.mean - view.solution.mean)
-        self.weigh_ranges(look.maps.range_curves(rates_mps).with_nuisance(look.nuisance_m), look)
+        self._weigh_ranges(look.maps.range_curves(rates_mps).with_nuisance(look.nuisance_m), look)
 
     def _add_noise(self, covariance: Matrix) -> None:
         particles.add_correlated_noise(self.cloud, _lower_root(covariance), self._random)
         particles.recentre(self.cloud, self.weights, np.zeros(STATES))
 
-    def follow_rates(self, curves: Curves, look: Look) -> None:
+    def _follow_rates(self, curves: Curves, look: Look) -> None:
         remaining = 1.0
         for _ in range(_MOST_STEPS):
             curves.weigh(look.view.rate_design, self.mean - look.view.solution.mean, self.cloud, self._fresh)
@@ -81,10 +81,12 @@ class DirectFilter:
         self.cloud += (gain @ shrink).astype(np.float32) @ rates
         self.mean = self.mean + gain @ shift
 
-    def weigh_ranges(self, curves: Curves, look: Look) -> None:
+    def _weigh_ranges(self, curves: Curves, look: Look) -> None:
         remaining, count = 1.0, len(self.weights)
         for _ in range(_MOST_STEPS):
             curves.weigh(look.view.range_design, self.mean - look.view.solution.mean, self.cloud, self._fresh)
+            if self._drivable:
+                self._drivable.add_log_prior(self.mean, self.cloud, self._fresh)
             power = particles.temper(self._fresh, remaining, _LEAST_FOR_RESAMPLING * count, self._trial)
             particles.add_scaled(self._log_weights, self._fresh, power)
             effective = particles.normalise(self._log_weights, 1.0, self.weights)

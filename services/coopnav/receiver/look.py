@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from coopnav.kernel import Matrix, Vector
 from coopnav.receiver.correlator import Bank, Sums
@@ -39,6 +39,13 @@ class SteeringFilter(Protocol):
         """Move linearly and add Gaussian noise. It may be called more than once between two updates."""
 
     def update(self, look: Look) -> None: ...
+
+
+@runtime_checkable
+class Sifter(Protocol):
+    """A filter that tells direct paths from echoes. Its `update`, and every check of it, get the sifted look."""
+
+    def sift(self, look: Look) -> Look: ...
 
 
 MakeFilter = Callable[[Vector, Matrix, Settings], SteeringFilter]

@@ -14,7 +14,8 @@ from coopnav.receiver.edges import EdgeWatch
 from coopnav.receiver.frontend import Baseband
 from coopnav.receiver.likelihood import make_maps
 from coopnav.receiver.listener import Listener
-from coopnav.receiver.look import Look, MakeFilter
+from coopnav.receiver.look import Look, MakeFilter, Sifter
+from coopnav.receiver.posterior.rivals import two_modes
 from coopnav.receiver.reports import SatelliteState, make_epoch, make_fix, nearest_fix_time_ns
 from coopnav.receiver.sky import Sky, View
 from coopnav.receiver.state import (
@@ -32,6 +33,7 @@ _INTERVAL_S = FIX_INTERVAL_NS * 1e-9
 _WIDEST_TIME_SIGMA_S = 0.1  # with more, the posterior is a ridge too long for the correlators' reach
 _PEAK_ENERGY = 26.0  # Σ|P|²/2 of five symbols; noise passes it in one map of a hundred thousand
 _SURPRISE = 3.0  # the median squared Doppler error over its variance; 0.45 is normal
+_LOOKS_PER_WATCH = 10  # for a second mode, which takes a far wider bank than the filters
 _LARGEST_TIME_STEP_S = 10.0
 _EDGE_SLACK_PERIODS = 2  # a weak start may miss the edges by this much and still read the time
 
@@ -54,6 +56,7 @@ class Navigator:
         self._strengths, self._audit, self._listener = Strengths(), Audit(), Listener(broadcasts)
         self._symbols = FIX_INTERVAL_NS // sky.signal.symbol_ns
         self._edges, self._odd_offset = EdgeWatch(sky.signal.periods_per_symbol), 0
+        self._looks, self._second_mode = 0, False
         self.look: Look | None = None
         self.verdict: Verdict | None = None
         self.time_slipped = False
@@ -81,6 +84,8 @@ class Navigator:
         if lateness := self._edges.lateness(look):
             self._move_edges(lateness)
             look, replicas, firsts = self._look_at(samples)
+        if isinstance(self.filter, Sifter):
+            look = self.filter.sift(look)
         self.look, view = look, look.view
         self._allow_for_manoeuvre(look)
         self.filter.update(look)
@@ -89,6 +94,10 @@ class Navigator:
         self.verdict = verdict = self._audit.judge(look, solution)
         covariance_m2 = (solution.covariance + self._held)[:3, :3] + verdict.lasting_m2
         fix = make_fix(solution, covariance_m2, _signal_use(look, verdict), verdict.status)
+        if self._looks % _LOOKS_PER_WATCH == 0:
+            self._second_mode = two_modes(samples, look, solution) is not None
+        self._looks += 1
+        fix = replace(fix, second_mode=self._second_mode)
         epoch = make_epoch(solution, _observations(look, verdict))
         rates_mps = view.rate_design @ (solution.mean - view.solution.mean)
         for offsets in self._listener.hear(look, replicas, firsts, rates_mps, samples.rate_hz):

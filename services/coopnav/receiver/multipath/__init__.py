@@ -1,0 +1,1 @@
+"""Joint positioning and multipath tracking (Krach, Lentmaier and Robertson 2008)."""
