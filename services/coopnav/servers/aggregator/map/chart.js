@@ -11,6 +11,7 @@ const REACH_PX = 18; // of a tap
 const EDGE_PX = 24; // a fitted view is fitted again when a vehicle comes this near its edge
 const CLOSE_M_PER_PX = 1; // following a vehicle zooms in at least this far
 const FRAME_MS = 40;
+const FRAME_MS_PER_VEHICLE = 0.05; // a large fleet is drawn less often, which leaves time for the user
 
 export class Chart {
   view = new View();
@@ -47,7 +48,8 @@ export class Chart {
   redraw() {
     if (this.#due) return;
     this.#due = true;
-    setTimeout(() => requestAnimationFrame(() => this.#draw()), FRAME_MS);
+    const pauseMs = FRAME_MS + FRAME_MS_PER_VEHICLE * this.fleet.vehicles.size;
+    setTimeout(() => requestAnimationFrame(() => this.#draw()), pauseMs);
   }
 
   #move(mode, change) {
