@@ -2,7 +2,7 @@
 
 import { project } from "./view.js";
 
-export const STALE_S = 5;
+const STALE_S = 5;
 export const KEPT_FIXES = 1000; // of the chosen vehicle's trail
 export const KEPT_FIXES_OF_OTHERS = 200;
 const HOLE_S = 3; // a longer step between fixes may hide some that the stream left out
@@ -42,8 +42,8 @@ class Vehicle {
   heardS = nowS(); // when the page last heard of it
   #arrivedS = 0;
 
-  constructor(id) {
-    this.id = id;
+  constructor(id, fleet) {
+    Object.assign(this, { id, fleet });
   }
 
   get place() {
@@ -56,7 +56,7 @@ class Vehicle {
 
   /** "waiting" for its first fix, "stale", or the status of its fix. */
   get state() {
-    return !this.fix ? "waiting" : this.ageS > STALE_S ? "stale" : this.fix.status;
+    return !this.fix ? "waiting" : this.ageS > STALE_S + this.fleet.intervalS ? "stale" : this.fix.status;
   }
 
   take(fix, baselines) {
@@ -86,10 +86,11 @@ export class Fleet {
   vehicles = new Map();
   anchors = [];
   stations = [];
+  intervalS = 0; // to which the stream is thinned, so that a vehicle may seem silent for as long
   complete = true; // false if the service has more vehicles than the page has listed
 
   vehicle(id) {
-    if (!this.vehicles.has(id)) this.vehicles.set(id, new Vehicle(id));
+    if (!this.vehicles.has(id)) this.vehicles.set(id, new Vehicle(id, this));
     return this.vehicles.get(id);
   }
 

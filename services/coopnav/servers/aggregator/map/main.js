@@ -5,6 +5,7 @@ import { Chart } from "./chart.js";
 import { showDetails } from "./details.js";
 import { Fleet, KEPT_FIXES, KEPT_FIXES_OF_OTHERS } from "./fleet.js";
 import { showCounts, showRoster } from "./roster.js";
+import { MOST_IN_DETAIL } from "./scene.js";
 import { byId, setText } from "./text.js";
 
 const MOST_LISTED = 10_000;
@@ -91,8 +92,9 @@ async function fetchDetail() {
 async function fetchTrail() {
   const chosen = chosenVehicle();
   if (chosen && chosen.keptFixes < KEPT_FIXES) Object.assign(chosen, { keptFixes: KEPT_FIXES, trailHasHoles: true });
-  const lacks = (vehicle) => vehicle?.fix && vehicle.trailHasHoles && chart.view.shows(vehicle.place);
-  const vehicle = lacks(chosen) ? chosen : fleet.placed.find(lacks);
+  const inView = fleet.placed.filter((vehicle) => chart.view.shows(vehicle.place));
+  const drawn = [chosen, ...(inView.length > MOST_IN_DETAIL ? [] : inView)];
+  const vehicle = drawn.find((each) => each?.fix && each.trailHasHoles);
   if (!vehicle) return;
   vehicle.trailHasHoles = false;
   vehicle.takeTrack((await get(`${vehiclePath(vehicle.id)}/track?last=${vehicle.keptFixes}`)).items);
@@ -112,7 +114,7 @@ async function listen() {
   chart.ground.useTiles(tiles);
   setText(byId("attribution"), tiles ? attribution : "");
   await fetchLists();
-  const intervalS = streamIntervalS();
+  const intervalS = (fleet.intervalS = streamIntervalS());
   await streamFixes(
     intervalS,
     connection.signal,
