@@ -2,12 +2,16 @@
 
 import csv
 import json
+import os
+import pty
+import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pymap3d
 import pytest
 
-from tests.support.command import coopnav
+from tests.support.command import COOPNAV, coopnav
 from tests.support.outside import recording, run_tool, score
 
 AICHI = "signals/gps-l1ca-moving-aichi"
@@ -104,6 +108,21 @@ def test_the_real_sky_of_japan_ends_within_20_m_of_its_readmes_fix():
     rows = list(csv.DictReader(result.stdout.decode().splitlines()))
     assert len(rows) >= 4 and rows[-1]["status"] == "measured"
     assert np.hypot(*errors_m(rows, (35.873049, 138.389630, 1000))[-1, :2]) < 20
+
+
+def test_a_terminal_shows_a_progress_bar_and_the_satellites(tmp_path):
+    (tmp_path / "a.c1").write_bytes(recording(f"{AICHI}/iq_1bit.bin").read_bytes()[:1_300_000])
+    command = [*COOPNAV, "receive", tmp_path / "a.c1", "--format", "c1", "--rate", "2.6e6", *assistance()]
+    screen, terminal = pty.openpty()
+    variables = os.environ | {"TERM": "xterm", "PYTHONIOENCODING": "utf-8"}
+    with subprocess.Popen([*command, "-o", tmp_path / "a.csv"], stderr=terminal, env=variables) as process:
+        os.close(terminal)
+        shown = b""
+        with suppress(OSError), open(screen, "rb", buffering=0) as reading:
+            while piece := reading.read(4096):
+                shown += piece
+    assert process.returncode == 0
+    assert all(text in shown.decode() for text in ("━", "s of 2.0", "G19", "in use", "20 fixes"))
 
 
 def test_a_tenth_of_a_second_from_an_aircraft_gives_its_place_and_velocity():

@@ -1,17 +1,22 @@
 """The whole receiver on simulated samples, always behind an imperfect clock and with poor assistance."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from coopnav.gnss.epoch import Epoch
+from coopnav.gnss.fix import Fix
+from coopnav.gnss.signals import parse_satellite
 from coopnav.gnss.time import SECOND_NS, from_week
 from coopnav.receiver.assisted import Assistance
+from coopnav.receiver.reception import Reception
+from coopnav.receiver.settings import Settings
 from coopnav.simulator.radio import Radio
 from coopnav.simulator.routes import Circle, CityDrive
 from coopnav.simulator.samples import Echo, Fade, Oscillator, SampleScenario, simulate_samples
-from tests.support.radio import receive
+from tests.support.radio import poor_assistance, receive
 
 BASE = SampleScenario(seconds=1.5)
 
@@ -132,6 +137,42 @@ def test_a_satellite_joins_when_it_appears_and_leaves_when_it_is_blocked(sky):
     outcome = receive(replace(BASE, fades=[Fade(0, 0.6, satellites=(sky[1],)), Fade(0.9, satellites=(sky[2],))]))
     used = [set(fix.signals["satellite"][fix.signals["used"]]) for fix in outcome.fixes]
     assert used[2] == set(sky) - {sky[1]} and used[-2] == set(sky) - {sky[2]}
+
+
+def test_a_qzss_satellite_without_an_ephemeris_is_found_read_and_then_steered(sky):
+    scenario = replace(BASE, seconds=24.2, start_ns=from_week(2304, 210_024.3), radio=Radio("ci8", 2.048e6, 0, np.inf))
+    given = [each for each in scenario.broadcast() if getattr(each, "satellite", sky[0]) in (sky[0], *sky[2:7])]
+    [orbit, *_] = [each for each in scenario.broadcast() if getattr(each, "satellite", 0) == sky[1]]
+    newcomer = replace(orbit, satellite=parse_satellite("J02"))
+    outcome = receive(
+        replace(scenario, navigation=[*given, newcomer]),
+        "vector",
+        Assistance(given, scenario.start_ns, scenario.origin),
+    )
+    assert [fix.satellites for fix in outcome.fixes[::60]] == [6, 6, 6, 6, 7]
+    last = outcome.fixes[-2].signals[-1]
+    assert last["satellite"] == newcomer.satellite and abs(last["residual_m"]) < 10
+
+
+def test_a_satellite_is_steered_from_when_it_rises_over_the_mask_and_until_it_sets():
+    scenario = replace(BASE, seconds=0.2)
+    low = min(receive(scenario).fixes[-1].signals, key=lambda signal: signal["elevation_deg"])
+    later = receive(replace(scenario, start_ns=scenario.start_ns + SECOND_NS)).fixes[-1].signals
+    [later_deg] = later["elevation_deg"][later["satellite"] == low["satellite"]]
+    settings = Settings(elevation_mask_deg=float(low["elevation_deg"] + later_deg) / 2)
+    outputs = Reception("sim", BASE.radio.sampling, simulate_samples(BASE), settings, poor_assistance(BASE))
+    steered = [low["satellite"] in fix.signals["satellite"] for fix in outputs if isinstance(fix, Fix)]
+    rising = bool(later_deg > low["elevation_deg"])
+    assert steered[:4] == [not rising] * 4 and steered[-4:] == [rising] * 4
+
+
+def test_scalar_tracking_gives_a_carrier_phase_that_follows_the_doppler_and_says_when_fixes_stop():
+    outcome = receive(replace(BASE, seconds=5, fades=[Fade(1.6)]), "scalar")
+    first, last = [each for each in outcome.outputs if isinstance(each, Epoch)][11:14:2]
+    mean_hz = (first.signals["doppler_hz"] + last.signals["doppler_hz"]) / 2
+    turned = last.signals["phase_cycles"] - first.signals["phase_cycles"]
+    assert turned == pytest.approx(-mean_hz * (last.time_ns - first.time_ns) / SECOND_NS, abs=0.15)
+    assert outcome.times_s[-1] < 2 and re.search(r"no fix from 1\.\d s: no signal", outcome.diagnostics.warnings[0])
 
 
 def test_the_same_samples_give_the_same_fixes_however_they_are_cut():

@@ -110,7 +110,7 @@ class History:
 
     def __init__(self, rate_hz: float, kept_s: float) -> None:
         self._kept = math.ceil(kept_s * rate_hz)
-        self._planes = np.empty((2, 2 * self._kept), np.float32)
+        self._planes = np.empty((2, self._kept + self._kept // 2), np.float32)
         self._first = self._count = 0
         self._rate_hz = rate_hz
 

@@ -1,11 +1,14 @@
 """One stream of bytes through the front end and the receiver. The commands, jobs and the service all run this."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.sampling import Sampling
+from coopnav.gnss.fix import Fix
 from coopnav.receiver.acquisition import COLD_DWELL, acquire
 from coopnav.receiver.assisted import Assistance
+from coopnav.receiver.audit import FEWEST_SATELLITES
 from coopnav.receiver.codes import L1_CA
 from coopnav.receiver.cores import ahead
 from coopnav.receiver.detection import Detection
@@ -19,6 +22,7 @@ WIDE_RATE_HZ = 16e6  # echoes are told apart by the chips' edges, so their whole
 _RUNS_AHEAD = 16
 _PATIENCE_S = 40.0  # a cold start needs at most 36 s, so a stream that goes on is told why it has no fix yet
 _STATED_TIME_SLACK_S = 10.0
+_SILENCE_S = 3.0
 _VAGUE_M = 300.0
 
 
@@ -38,6 +42,7 @@ class Reception:
         self._name, self._sampling, self._on_progress = name, sampling, on_progress
         self._assistance, self._diagnostics = assistance or Assistance(), diagnostics or Diagnostics()
         self._head, settings = bytearray(), settings or Settings()
+        self._fixed_s = math.inf
         front_end = FrontEnd(
             sampling, self._diagnostics, WIDE_RATE_HZ if settings.mode == "multipath" else WORKING_RATE_HZ
         )
@@ -48,7 +53,9 @@ class Reception:
         receiver, waiting = self.receiver, True
         try:
             for run in ahead(self._runs, _RUNS_AHEAD):
+                before = receiver.last_fix
                 yield from receiver.push(run)
+                self._watch_for_silence(before)
                 if waiting and (receiver.last_fix or receiver.elapsed_s > _PATIENCE_S + 1):
                     waiting = False
                     self._remark_on_start()
@@ -59,6 +66,19 @@ class Reception:
             raise CoopnavError(f"{self._name}: no fix: {mirrored(self._sampling)}") from None
         if receiver.last_fix is None:
             raise CoopnavError(f"{self._name}: no fix: {self._reason()}")
+
+    def _watch_for_silence(self, before: Fix | None) -> None:
+        """Say so once when fixes stop."""
+        receiver = self.receiver
+        if receiver.last_fix is not before:
+            self._fixed_s = receiver.elapsed_s
+        elif receiver.elapsed_s > self._fixed_s + _SILENCE_S:
+            heard = sum(state.cn0_dbhz > 0 for state in receiver.satellites())
+            cause = f"too few satellites ({heard})" if heard < FEWEST_SATELLITES else "the time must be found again"
+            self._diagnostics.warn(
+                f"{self._name}: no fix from {self._fixed_s:.1f} s: {cause if heard else 'no signal'}."
+            )
+            self._fixed_s = math.inf
 
     def _reason(self) -> str:
         return explain_no_fix(self.receiver, bytes(self._head), self._sampling, self._assistance)
