@@ -1,4 +1,4 @@
-"""Joint against split weights in the simulation of Zocca 2024, 4.4.4. It takes about six minutes."""
+"""Joint against split weights in the simulation of Zocca 2024, 4.4.4. It takes about four minutes."""
 
 import argparse
 from dataclasses import replace
@@ -54,7 +54,7 @@ def main() -> None:
     print_table(
         ["Case", "3D RMS of", *(f"`{name}`, {particles}" for name, particles in RUNS), "Gain at 4000"],
         (
-            [case, quantity, *errors.tolist(), f"{100 * (1 - errors[1] / errors[0]):.0f} %"]
+            [case, quantity, *errors.tolist(), f"{round(100 * (1 - errors[1] / errors[0]))} %"]
             for case in CASES
             for quantity, errors in zip(
                 ("position (m)", "velocity (m/s)"), compare(case, asked.seeds, asked.seconds).T, strict=True

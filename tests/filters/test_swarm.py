@@ -18,7 +18,7 @@ def test_a_linear_gaussian_update_matches_kalmans(sigma):
     swarm = Swarm(2, 20_000, seeded(0))
     swarm.diffuse(0, 3.0)
     swarm.diffuse(1, 2.0)
-    swarm.integrate(0, 1, 2.0)
+    swarm.integrate(0, 1, 1, 2.0)
     observe(swarm, 4.0, sigma)
     prior = np.array([[25.0, 8.0], [8.0, 4.0]])
     gain = prior[0] / (25 + sigma**2)

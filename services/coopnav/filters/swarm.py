@@ -7,6 +7,7 @@ import numpy as np
 
 from coopnav.filters.lineage import inherit, sampling_variances
 from coopnav.filters.particles import (
+    Cloud,
     Random,
     Samples,
     add_noise,
@@ -19,7 +20,7 @@ from coopnav.filters.particles import (
     spread,
     temper,
 )
-from coopnav.kernel import Matrix
+from coopnav.kernel import Matrix, Vector, kernel
 from coopnav.snapshot import Snapshot
 
 _COLLAPSED = 200  # fewer effective particles than this misjudge a variance by over a tenth
@@ -63,9 +64,9 @@ class Swarm:
                 np.pad(values[:size], (0, max(more, 0))) for values in (self.mean, self.sampling_variances)
             )
 
-    def integrate(self, row: int, rate_row: int, interval: float) -> None:
-        add_scaled(self.states[row], self.states[rate_row], interval)
-        self.mean[row] += interval * self.mean[rate_row]
+    def integrate(self, first: int, first_rate: int, rows: int, interval: float) -> None:
+        """Advance `rows` states from `first` on by their rates, which start at `first_rate`."""
+        _integrate(self.states, self.mean, first, first_rate, rows, interval)
 
     def correct(self, part: slice, weigh: Callable[[Samples], None]) -> None:
         """Weigh, resample and regularise some rows. `weigh` adds each particle's log likelihood to its argument.
@@ -108,3 +109,10 @@ class Swarm:
         for name in _STORED:
             setattr(swarm, name, snapshot[name].copy())
         return swarm
+
+
+@kernel
+def _integrate(states: Cloud, mean: Vector, first: int, first_rate: int, rows: int, interval: float) -> None:
+    for row in range(rows):
+        add_scaled(states[first + row], states[first_rate + row], interval)
+        mean[first + row] += interval * mean[first_rate + row]

@@ -23,9 +23,7 @@ def patience_s(track: ParticleTrack, rows: Table, ranges: Table, near_m: Vector)
     Between tall buildings the single fix is the one more often wrong, so it must also explain the ranges better.
     """
     mean = track.swarm.mean
-    if 3 * np.count_nonzero(np.abs(ranges["value"] - ranges["design"] @ mean[: BIAS + 1]) < _FITTING_M) >= 2 * len(
-        rows
-    ):
+    if 3 * _fitting(ranges, mean) >= 2 * len(rows):
         return math.inf
     rival = solve_excluding(rows, code_weights(rows), near_m)
     if not (rival.solved and rival.redundancy >= 1 and plausible(rival.state)):
@@ -34,6 +32,14 @@ def patience_s(track: ParticleTrack, rows: Table, ranges: Table, near_m: Vector)
     if math.dist(rival_m, mean[:BIAS]) < _ASTRAY_M or _fit(ranges, rival_m) < _fit(ranges, mean) + _BETTER_FIT:
         return math.inf
     return _SHORT_PATIENCE_S if len(rows) > _CONVINCING_SATELLITES else _LONG_PATIENCE_S
+
+
+@kernel
+def _fitting(ranges: Table, state: Vector) -> int:
+    count = 0
+    for line in ranges:
+        count += abs(residual(line, state)) < _FITTING_M
+    return count
 
 
 @kernel

@@ -72,8 +72,7 @@ class ParticleTrack:
         if self.ranging:
             level, wander = settings.jolt_m2_s3, settings.ranging_wander_m2_s
             self.renew_acceleration(interval_s)
-            for axis in range(BIAS):
-                swarm.integrate(VELOCITY + axis, ACCELERATION + axis, interval_s)
+            swarm.integrate(VELOCITY, ACCELERATION, 3, interval_s)
         unseen_s3 = interval_s**3 / 12 * min(interval_s / _STEADY_S, 1.0)
         for row, density in enumerate((level, level, settings.climb_m2_s3, settings.drift_m2_s3)):
             swarm.diffuse(
@@ -91,8 +90,7 @@ class ParticleTrack:
             self.swarm.fade(ACCELERATION + axis, math.exp(-interval_s / settings.acceleration_lasts_s), sigma)
 
     def end_step(self, interval_s: float) -> None:
-        for row in range(VELOCITY):
-            self.swarm.integrate(row, VELOCITY + row, interval_s / 2)
+        self.swarm.integrate(0, VELOCITY, 4, interval_s / 2)
 
     def weigh_motion(self, rates: Table) -> None:
         """Correct the velocity, the drift and any acceleration, with weights of their own."""
