@@ -25,6 +25,7 @@ from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.peers import PeerEpoch, PeerState, station_id
 from coopnav.gnss.positions import Place
 from coopnav.gnss.signals import system_of
+from coopnav.kernel import Table
 
 MAX_DOCUMENT_CHARACTERS = 1 << 24
 
@@ -46,8 +47,8 @@ def frames_of(
         for one in inputs:
             yield from _built(one.open(diagnostics))
         return
-    for offer in _offers(paths, name, place, diagnostics, date_ns):
-        if frame := encoder.encode(offer):
+    for offer, sky in _offers(paths, name, place, diagnostics, date_ns):
+        if frame := encoder.encode(offer, sky=sky):
             yield Sent(frame, offer.state)
 
 
@@ -99,17 +100,17 @@ def _plain(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _offers(
     paths: Sequence[Path], name: str, place: Place | None, diagnostics: Diagnostics, date_ns: int | None
-) -> Iterator[PeerEpoch]:
-    """With the sender's stand-alone state, if there are ephemerides to solve it with."""
+) -> Iterator[tuple[PeerEpoch, Table | None]]:
+    """With the sender's stand-alone state and its sky, if there are ephemerides to solve it with."""
     if place or not _has_navigation(paths, date_ns):
         for epoch in read_epochs(paths, diagnostics, date_ns=date_ns):
-            yield PeerEpoch(name, epoch, PeerState.of_station(epoch.time_ns, place) if place else None)
+            yield PeerEpoch(name, epoch, PeerState.of_station(epoch.time_ns, place) if place else None), None
         return
     engine = Engine(name=name)
     for record in read_records(paths, diagnostics, date_ns=date_ns):
         engine.estimates(record)
         if isinstance(record, Epoch) and (offer := engine.offer()):
-            yield offer
+            yield offer, engine.sky
 
 
 def _has_navigation(paths: Sequence[Path], date_ns: int | None) -> bool:

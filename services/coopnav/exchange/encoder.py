@@ -1,6 +1,7 @@
 """One sender's epochs as a stream of I and D frames."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from coopnav.exchange.codec import MAX_SIGNALS, TIMESTAMP_ZERO_NS, Container
 from coopnav.exchange.congestion import allowed_slots
 from coopnav.exchange.containers import write_sensor_deltas, write_sensors, write_state
 from coopnav.exchange.dialects import KEY_STEP, Signals, dialect
-from coopnav.fusion.measurements import choose_signals
+from coopnav.exchange.selection import ranked
 from coopnav.gnss.epoch import HALF_CYCLE, LOST_LOCK
 from coopnav.gnss.peers import PeerEpoch, station_id
 from coopnav.gnss.time import SECOND_NS
@@ -24,8 +25,6 @@ INTRA_IDS = 1 << 16
 _SLOT_NS = SECOND_NS // 10
 _JITTER_NS = _SLOT_NS // 10  # by which a receiver's tags may come early
 _LOCK_COUNTS = 16
-_LOYALTY_DB = 3.0  # a signal that is being sent stays until another is this much stronger, which keeps its carrier
-_UNLOCKED_DB = 6.0  # a signal without carrier phase counts as this much weaker
 _MAX_NAME = 64
 
 
@@ -53,9 +52,10 @@ class StreamEncoder:
         self._intra: _Intra | None = None
         self._losses: Counter[int] = Counter()
 
-    def encode(self, offer: PeerEpoch, load: float = 0.0) -> bytes | None:
+    def encode(self, offer: PeerEpoch, load: float = 0.0, sky: Table | None = None) -> bytes | None:
         """The frame for an epoch, or None if none is due. `load` is the busy share of the channel.
 
+        `sky` is the `signals` of the epoch's fix, by which the best ones can be chosen for their geometry.
         An I frame goes once a second, and at once when time runs back or the changes outgrow a D frame.
         """
         signals, time_ns = offer.epoch.signals, offer.epoch.time_ns
@@ -75,7 +75,7 @@ class StreamEncoder:
             intra.last_slot = slot
             if body := self._differential(intra, signals, keys, flags):
                 return self._frame(self._dialect.differential, body, intra, offer)
-        rows = self._best_rows(signals, keys)
+        rows = self._best_rows(signals, keys, sky)
         if not (rows or (self._extended and offer.state)):
             return None
         keys, counts = [keys[row] for row in rows], self._dialect.fields.counts(self._values(signals)[rows])
@@ -123,19 +123,14 @@ class StreamEncoder:
             return time_ns // _JITTER_NS % INTRA_IDS
         return (self._intra.id + 1 + (time_ns - self._intra.time_ns < SECOND_NS - _JITTER_NS)) % INTRA_IDS
 
-    def _best_rows(self, signals: Table, keys: list[int]) -> list[int]:
-        """One signal of each satellite before second bands, and the strongest first; in the epoch's order."""
-        order = range(len(keys))
+    def _best_rows(self, signals: Table, keys: list[int], sky: Table | None) -> list[int]:
+        """Of those that can be sent, in the epoch's order."""
+        order: Iterable[int] = range(len(keys))
         if len(keys) > self._limit or not self._extended:
-            tiers = np.full(len(keys) + 1, 2)  # the last entry takes the −1 of a band that is missing
-            upper, lower = choose_signals(signals).T
-            tiers[lower], tiers[upper] = 1, 0
-            fields = self._dialect.fields
-            tiers[:-1] += 3 * (fields.counts(self._values(signals))[:, 0] == fields.unavailable[0])
-            strength_db = np.nan_to_num(signals["cn0_dbhz"]) - _UNLOCKED_DB * np.isnan(signals["phase_cycles"])
-            sent = set(self._intra.keys if self._intra else ())
-            strength_db += _LOYALTY_DB * np.array([key in sent for key in keys])
-            order = np.lexsort((-strength_db, tiers[:-1])).tolist()
+            fields, sent = self._dialect.fields, set(self._intra.keys if self._intra else ())
+            named_rows = np.array([self._dialect.name_of(key) is not None for key in keys], bool)
+            ranging = named_rows & (fields.counts(self._values(signals))[:, 0] < fields.unavailable[0])
+            order = ranked(signals, ranging, np.array([key in sent for key in keys], bool), sky, self._limit)
         named: dict[object, int] = {}
         for row in order:
             named.setdefault(self._dialect.name_of(keys[row]), row)

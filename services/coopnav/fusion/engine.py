@@ -21,6 +21,7 @@ from coopnav.gnss.positions import PositionSample
 from coopnav.gnss.records import Record
 from coopnav.gnss.time import format_utc
 from coopnav.gnss.uwb import Anchor, UwbRanges
+from coopnav.kernel import Table
 from coopnav.snapshot import Snapshot, nest, part
 
 if TYPE_CHECKING:
@@ -83,6 +84,11 @@ class Engine:
         ranges = self._cooperation.shared_ranges(epoch.time_ns) if self._cooperation else ()
         return PeerEpoch(self.name, epoch, PeerState.of_fix(to_fix(alone)) if alone else None, ranges)
 
+    @property
+    def sky(self) -> Table | None:
+        """The `signals` of the fix of the epoch that was just pushed."""
+        return self._latest[1].signals if self._latest and self._latest[1] else None
+
     def snapshot(self) -> Snapshot:
         parts = nest(sky=self._sky.snapshot(), estimator=self._estimator.snapshot())
         parts |= nest(anchors=self.anchors.snapshot(), cadence=self._cadence.snapshot())
@@ -113,7 +119,7 @@ class Engine:
         if self._cooperation is None:
             from coopnav.fusion.cooperation.cooperation import Cooperation  # as for UWB
 
-            self._cooperation = Cooperation(self.name, self._sky, self.diagnostics)
+            self._cooperation = Cooperation(self.name, self._sky, self.diagnostics, max(self._last_epoch_ns, 0))
         return self._cooperation
 
     def _take_ranges(self, record: UwbRanges) -> list[Estimate]:

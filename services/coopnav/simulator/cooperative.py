@@ -144,7 +144,8 @@ class CooperativeFleet:
                 engine.diagnostics.skip(bad.reason, str(bad))
 
     def _broadcast(self, offer: PeerEpoch, sender: Step, steps: Sequence[Step]) -> None:
-        if not (frame := self._encoders[sender.vehicle].encode(offer)):
+        sky = self.engines[sender.vehicle].sky if sender.vehicle in self.engines else None
+        if not (frame := self._encoders[sender.vehicle].encode(offer, sky=sky)):
             return
         self.sent_bytes[sender.vehicle] += len(frame)
         others = (step for step in steps if step is not sender and step.vehicle in self.engines)

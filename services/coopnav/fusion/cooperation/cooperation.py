@@ -17,7 +17,7 @@ from coopnav.fusion.cooperation.neighbour import Neighbour
 from coopnav.fusion.cooperation.neighbourhood import Look, Neighbourhood, usable_age_ns
 from coopnav.fusion.cooperation.network import Solution
 from coopnav.fusion.cooperation.pair import levelled
-from coopnav.fusion.cooperation.settings import SETTINGS, Settings
+from coopnav.fusion.cooperation.settings import SETTINGS
 from coopnav.fusion.cooperation.sightings import fit_alone, forget_slipped, sight
 from coopnav.fusion.estimate import CLOCK_BIAS, VELOCITY, Estimate, signal_use
 from coopnav.fusion.integrity import protection_level_m
@@ -41,11 +41,12 @@ _IDENTITY = np.eye(3)
 
 
 class Cooperation:
-    def __init__(self, name: str, sky: Sky, diagnostics: Diagnostics, settings: Settings = SETTINGS) -> None:
-        self._sky, self._diagnostics, self._settings = sky, diagnostics, settings
-        self._hood = Neighbourhood(station_id(name), settings, diagnostics)
+    def __init__(self, name: str, sky: Sky, diagnostics: Diagnostics, tag_ns: int) -> None:
+        """`tag_ns` is that of the vehicle's last epoch, or 0."""
+        self._sky, self._diagnostics = sky, diagnostics
+        self._hood = Neighbourhood(station_id(name), SETTINGS, diagnostics)
         self._own_ranges: deque[PeerRange] = deque(maxlen=_OWN_RANGES)
-        self._tag_ns = self._stepped_ns = self._stamps_late_ns = 0
+        self._tag_ns, self._stepped_ns, self._stamps_late_ns = tag_ns, 0, 0
         self._looks: dict[Neighbour, Look] | None = None
         self._faulty_until_ns: dict[int, int] = {}
         self._correction = np.zeros((0, 3))  # of the last step, above its covariance; empty if there is none
@@ -178,7 +179,7 @@ class Cooperation:
         looks = self._look(measurements.near_m) if self._looks is None else self._looks
         rows = measurements.rows[~self._faulty(measurements)] if self._faulty_until_ns else measurements.rows
         position_m, covariance_m2 = alone.pvt[:VELOCITY].copy(), np.ascontiguousarray(alone.covariance_m2)
-        sightings = sight(rows, position_m, self._settings.odometry)
+        sightings = sight(rows, position_m, SETTINGS.odometry)
         fit_alone(sightings, covariance_m2)
         solution = self._hood.step(self._tag_ns, (position_m, covariance_m2, sightings), looks)
         self._stepped_ns, self._looks = self._tag_ns, None
@@ -207,7 +208,7 @@ class Cooperation:
             neighbour.offset = np.vstack([error_m, covariance_m2])
         else:
             ends = (hood.own.stated_m, neighbour.trail.stated_m)
-            neighbour.offset = levelled(*ends, error_m, covariance_m2, self._settings.baseline)
+            neighbour.offset = levelled(*ends, error_m, covariance_m2, SETTINGS.baseline)
 
     def _baselines(self, time_ns: int, own: Vector, own_m2: float) -> tuple[Baseline, ...]:
         baselines, axes = [], enu_axes_at(own)

@@ -1,7 +1,8 @@
 """What a vehicle holds about one neighbour: its latest frame, its trail, the baseline to it, and its standing."""
 
 import math
-from dataclasses import astuple
+from dataclasses import fields
+from operator import attrgetter
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from coopnav.snapshot import Snapshot, nest, part
 _UNSTATED_SIGMA_M = 50.0
 _MOST_CORRELATION = 0.95
 _FASTEST_MPS = 400.0
+_numbers_of = attrgetter(
+    *(f"place.{field.name}" for field in fields(Place)), *(field.name for field in fields(PeerState)[2:])
+)
 
 
 class Neighbour:
@@ -89,7 +93,7 @@ class Neighbour:
         return {
             "name": np.frombuffer(self.name.encode(errors="surrogatepass"), np.uint8),
             "counts": np.array([*counts, self.excluded_until_ns]),
-            "numbers": np.array([self.weight, *(astuple(state.place) + astuple(state)[2:] if state else ())]),
+            "numbers": np.array([self.weight, *(_numbers_of(state) if state else ())]),
             "offset": self.offset,
             "status": np.array(str(self.status or ""), "S16"),
             "signals": frame.epoch.signals,

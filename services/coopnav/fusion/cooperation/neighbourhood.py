@@ -181,4 +181,4 @@ class Neighbourhood:
         scratch = network.information.copy(), network.evidence.copy()
         for final, *measured in sorted(due, key=lambda one: not one.final):
             add_range(*((network.information, network.evidence) if final else scratch), solution, *measured, model)
-        return solution
+        return solution if math.isfinite(solution.mean.sum()) and solution.covariance.diagonal().min() > 0 else None

@@ -27,6 +27,7 @@ _START_M2, _CLOCK_M2, _DELAY_M2 = 100.0**2, 30.0**2, 30.0**2
 _DELAY_WANDER_M2_S = 1e-4
 _FEWEST_SATELLITES = 4
 _TYPICAL_SIGMAS = 0.7  # the median size of a normal residual
+_SPARE_PER_LESSON, _MOST_LESSONS = 5, 5  # a first epoch with many spare signals tells the noise level by itself
 _STATUSES = tuple(BaselineStatus)
 _IDENTITY = np.eye(3)
 
@@ -66,7 +67,7 @@ class Pair:
             if step_s < odometry.longest_s:
                 shared_m2 = (odometry.drift_mps * (apart_s - self._apart_s)) ** 2 + (odometry.path_share * moved_m) ** 2
                 shared_m2 += (odometry.drift_mps * step_s) ** 2 / 10
-                change_m2 *= model.shared_phases
+                change_m2 *= model.own_odometry
                 carriers = refine_change(singles, self.singles, belief.mean, shared_m2, change_m, change_m2, odometry)
             _predict(belief.mean, belief.covariance, change_m, change_m2, step_s)
             fresh = step_s / model.lasts_s + moved_m / model.lasts_m
@@ -139,6 +140,12 @@ def update_pair(
             dense[at, slots[at, term]] = design[at, term]
     innovations, variances = innovations[:count], variances[:count]
     weights, residuals = reweigh(dense, innovations, variances, covariance, tails)
+    for _ in range(0 if fresh else min((count - len(mean)) // _SPARE_PER_LESSON, _MOST_LESSONS)):
+        learned = relearned_scale(scale, residuals, variances, _TYPICAL_SIGMAS, 1.0, model.least_scale)
+        for at in range(count):
+            variances[at] *= learned / scale
+        scale = learned
+        weights, residuals = reweigh(dense, innovations, variances, covariance, tails)
     if count > len(mean):
         scale = relearned_scale(scale, residuals, variances, _TYPICAL_SIGMAS, pace, model.least_scale)
     doubt, kept = distrust(weights, model.distrust, 0.0), math.exp(-fresh)

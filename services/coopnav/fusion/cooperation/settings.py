@@ -30,14 +30,14 @@ class BaselineModel(NamedTuple):
     news: float = 0.3  # the share of a signal that has just appeared that counts at once
     distrust: float = 1.0  # the power of the signals over those that fit, on the variances
     widening: float = 1.0  # of the covariance, for each unit of the scale: reflections last longer than noise
-    reflection_width: float = 1.5  # a range that is this many sigmas too long for its own receiver weighs half
+    reflection_width: float = 2.5  # a range that is this many sigmas too long for its own receiver weighs half
     lasts_s: float = 20.0  # multipath stays the same for this long at rest,
     lasts_m: float = 20.0  # and over this distance in motion
     ageing_mps: float = 0.01  # of a range error that was measured at another time
     glonass_m: float = 1.0  # receivers delay its frequency channels differently
     learning_s: float = 10.0  # how quickly the noise level follows the residuals
     least_scale: float = 0.1
-    shared_phases: float = 4.0  # on the variance of the receivers' own odometry, which has used the same carriers
+    own_odometry: float = 8.0  # on its variance: its errors last, and it has used the same carriers
     same_road: float = 0.9  # the chance that a neighbour is on the same level, which means that their heights
     roof_m: float = 1.0  # differ by this,
     grade: float = 0.04  # and by this share of their distance;

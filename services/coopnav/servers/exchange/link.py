@@ -123,7 +123,7 @@ class Link:
         if isinstance(record, Epoch) and (offer := self._engine.offer()):
             if self._place:
                 offer = replace(offer, state=PeerState.of_station(record.time_ns, self._place))
-            if frame := self._encoder.encode(offer, self._load.at(time.monotonic())):
+            if frame := self._encoder.encode(offer, self._load.at(time.monotonic()), self._engine.sky):
                 self._packet = geonet.wrap(frame, offer.state) if self._radio.wrapped else frame
                 self._load.add(len(self._packet), time.monotonic())
                 self._transmit()
