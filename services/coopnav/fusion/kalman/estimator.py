@@ -93,6 +93,8 @@ class KalmanEstimator:
 
     def _follow(self, track: Track, measurements: Measurements, ranges: Table | None, step_s: float) -> Estimate:
         """`step_s` is the time since the last epoch, and infinite at a start."""
+        if self._coupling and len(measurements.rows) >= 4:
+            self._coupling.regain_gnss(track)
         signals = self._apply(track, measurements.rows, step_s)
         status = Status.MEASURED if satellites_used(signals) >= 4 else Status.COASTED
         if status is Status.MEASURED:
