@@ -9,14 +9,19 @@ from coopnav.fusion.options import FILTERS, Options
 from coopnav.servers.fusion import warmup as fusion
 from coopnav.servers.receiver import warmup as receiver
 
+START = "--time 2024-05-01T12:00:00Z --near 48.1,11.6,500"
+SAMPLES = "samples/samples.sigmf-data --format ci8 --rate 2.6e6"
 COMMANDS = (
     "simulate fleet -o . --vehicles 3 --seconds 30",
-    "simulate samples -o samples --seconds 0.2",
     "solve car-1.obs broadcast.nav --smooth -o fixes.nmea",
     "solve car-1.obs broadcast.nav --peer car-2.obs --peer car-3.obs -o fixes.csv",
     "inspect fixes.nmea",
     "label car-1.obs broadcast.nav --truth car-1.truth.csv -o labels.csv",
     "report fixes.csv --truth car-1.truth.csv -o report.html",
+    f"simulate samples -o samples --seconds 0.3 {START}",
+    f"acquire {SAMPLES}",
+    f"snapshot {SAMPLES} --nav samples/broadcast.nav {START} --every 0.1",
+    f"posterior {SAMPLES} --nav samples/broadcast.nav {START} --at 0.2 -o posterior.html",
     "demo --seconds 10 --port 0",
 )
 
