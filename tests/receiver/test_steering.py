@@ -95,6 +95,11 @@ def test_a_start_at_30_db_hz_finds_the_oscillator_too():
     assert outcome.times_s[0] < 1.2 and outcome.errors_m[-1] < 2 * outcome.drms_m[-1] < 25
 
 
+def test_a_drive_that_starts_in_a_garage_has_a_fix_within_a_second_of_the_sky():
+    outcome = receive(replace(BASE, seconds=3.6, fades=[Fade(0, 2.4)]), settings={"max_offset_ppm": 2})
+    assert 2.4 < outcome.times_s[0] < 3.5 and outcome.errors_m.max() < 10
+
+
 def test_satellites_heard_only_by_reflection_are_left_out(sky):
     reflected = (sky[2], sky[5])
     echoes = [Echo(each, 60, 0.6, from_s=0.5) for each in reflected]

@@ -45,10 +45,10 @@ def horizontal_error_m(fix, place):
     return np.hypot(east, north)
 
 
-def receive(scenario, mode="bdpe", assistance=None, pieces=None):
-    diagnostics = Diagnostics()
+def receive(scenario, mode="bdpe", assistance=None, pieces=None, settings=None):
+    diagnostics, settings = Diagnostics(), Settings(mode=mode, **settings or {})
     pieces, assistance = pieces or simulate_samples(scenario), assistance or poor_assistance(scenario)
-    outputs = list(Reception("sim", scenario.radio.sampling, pieces, Settings(mode=mode), assistance, diagnostics))
+    outputs = list(Reception("sim", scenario.radio.sampling, pieces, settings, assistance, diagnostics))
     fixes = [output for output in outputs if isinstance(output, Fix)]
     return Outcome(
         outputs,

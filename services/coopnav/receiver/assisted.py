@@ -12,6 +12,7 @@ from coopnav.gnss.positions import Place
 from coopnav.kernel import Vector
 from coopnav.receiver.acquisition import COLD_DWELL, choose_tuning, find_anchor
 from coopnav.receiver.audit import FEWEST_SATELLITES
+from coopnav.receiver.broadcasts import Broadcasts
 from coopnav.receiver.coarse import UNKNOWN_BIAS_M, Start, solve_coarse
 from coopnav.receiver.detection import Detection, refine
 from coopnav.receiver.frontend import Baseband
@@ -60,37 +61,47 @@ class _Rung:
 
 
 _LADDER = (_Rung(COLD_DWELL, 1.0, 3000.0), _Rung(MEDIUM_DWELL, 0.1, 1000.0), _Rung(LONG_DWELL, 0.03, 600.0))
-_WIDE_RUNG = _Rung(Dwell(4, 0.2), 0.6, 1000.0)
+_WIDE_RUNG, _QUICK_RUNG = _Rung(Dwell(4, 0.2), 0.6, 1000.0), _Rung(COLD_DWELL, 0.04, 1000.0)
+_QUICK_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 10.0
 
 
 class AssistedSearch:
-    """Tries ever longer dwells. One satellite reveals the oscillator's offset, and then the rest are cheap to find."""
+    """Tries ever longer dwells. One satellite reveals the oscillator's offset, and then the rest are cheap to find.
 
-    def __init__(self, prior: Solution, sky: Sky) -> None:
-        self._prior, self._sky = prior, sky
+    Once all have failed they are repeated ever more seldom, with a quick look each second between.
+    """
+
+    def __init__(self, prior: Solution, sky: Sky, broadcasts: Broadcasts) -> None:
+        self._prior, self._sky, self._broadcasts = prior, sky, broadcasts
         self._offset_hz: float | None = None
-        self.attempts = 0
+        self._attempts, self._last_s, self._due_s = 0, 0.0, 0.0
         self.most_found: list[Detection] = []
 
     @property
     def exhausted(self) -> bool:
         """Whether every dwell has been tried once."""
-        return self.attempts >= len(_LADDER)
+        return self._attempts >= len(_LADDER)
 
-    @property
-    def dwell_s(self) -> float:
-        """How much the next attempt looks at."""
-        return self._rung.dwell.duration_s
+    def poll(self, samples: Baseband, last: bool) -> Start | None:
+        """Search the latest samples if that is due.
 
-    @property
-    def _rung(self) -> _Rung:
-        cycle = (*_LADDER, _WIDE_RUNG)
-        return cycle[self.attempts % len(cycle)]
+        With `last` no more will come, so it is due, and a start that is hard to check is taken too.
+        """
+        now_s, cycle = samples.end / samples.rate_hz, (*_LADDER, _WIDE_RUNG)
+        rung = cycle[self._attempts % len(cycle)]
+        if last or now_s >= max(self._due_s, rung.dwell.duration_s + 2 * self._sky.signal.period_s):
+            self._attempts += 1
+            self._due_s = now_s + (min(now_s / 2, _LONGEST_PAUSE_S) if self.exhausted else 0.0)
+        elif self.exhausted and now_s >= self._last_s + _QUICK_PAUSE_S:
+            rung = _QUICK_RUNG
+        else:
+            return None
+        self._last_s = now_s
+        self._broadcasts.advance(self._prior.time_ns + round(now_s * 1e9))
+        return self._attempt(samples, rung, last)
 
-    def attempt(self, samples: Baseband, last: bool) -> Start | None:
-        """On the latest samples. With `last`, no more will come, so a start that is hard to check is taken too."""
-        rung, signal = self._rung, self._sky.signal
-        self.attempts += 1
+    def _attempt(self, samples: Baseband, rung: _Rung, last: bool) -> Start | None:
+        signal = self._sky.signal
         samples = samples.latest(rung.dwell.duration_s + signal.period_s)
         prior = replace(self._prior, clock_s=_middle_s(samples))
         view = self._sky.view(prior)
@@ -102,9 +113,8 @@ class AssistedSearch:
             return None
         self._offset_hz = anchor[0].replica.doppler_hz - expected_hz[anchor[0].replica.satellite]
         tuning_hz = choose_tuning(samples, signal, rung.dwell, anchor[0], self._offset_hz)
-        detections = _find(
-            samples, view, rung.dwell, self._offset_hz, np.full(len(view.sights), rung.motion_hz), tuning_hz
-        )
+        half_hz = np.full(len(view.sights), rung.motion_hz)
+        detections = _find(samples, view, rung.dwell, self._offset_hz, half_hz, tuning_hz)
         self.most_found = max(self.most_found, detections, key=len)
         if len(detections) < (FEWEST_SATELLITES if last or self.exhausted else _WELL_CHECKED):
             return None

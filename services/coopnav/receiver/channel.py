@@ -69,13 +69,13 @@ class Channel:
         self.week_periods, self.guessed = week_periods, True
         self._edge = -week_periods % self.signal.periods_per_symbol
 
-    def advance(self, samples: Baseband, until: float) -> list[int]:
-        """Track whole symbols up to a sample, and return the subframes that they complete."""
+    def advance(self, samples: Baseband) -> list[int]:
+        """Track the whole symbols that have come, and return the subframes that they complete."""
         signal, length = self.signal, self.signal.periods_per_symbol
         nominal = signal.period_s * self._rate_hz
         behind = max(math.ceil((samples.first - self._loops["start"]) / nominal), 0)
         self._skip(behind + (0 if self._edge is None else (self._edge - self.periods - behind) % length))
-        symbols = int((min(until, samples.end) - self._loops["start"] - nominal) / (length * nominal))
+        symbols = int((samples.end - self._loops["start"] - nominal) / (length * nominal))
         if symbols <= 0:
             return []
         prompts = np.empty(symbols * length, np.complex64)

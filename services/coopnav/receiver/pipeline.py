@@ -10,6 +10,7 @@ from coopnav.gnss.fix import Fix, Status
 from coopnav.receiver.acquisition import COLD_DWELL
 from coopnav.receiver.assisted import LONG_DWELL, MEDIUM_DWELL, Assistance, AssistedSearch, recover, rough_prior
 from coopnav.receiver.broadcasts import Broadcasts
+from coopnav.receiver.coarse import Start
 from coopnav.receiver.codes import L1_CA
 from coopnav.receiver.frontend import Baseband, History
 from coopnav.receiver.modes import STEERING_FILTERS
@@ -26,7 +27,6 @@ Output = Fix | Epoch | NavigationRecord
 _INTERVAL_S = FIX_INTERVAL_NS * 1e-9
 _KEPT_S = LONG_DWELL.duration_s + 2 * _INTERVAL_S
 SHORTEST_S = 0.008  # two groups of the cold search
-_LONGEST_PAUSE_S = 8.0  # between assisted searches
 _RECOVERY_PAUSE_S = 0.4
 _RECOVERY_DWELLS = (COLD_DWELL, MEDIUM_DWELL, COLD_DWELL, COLD_DWELL, LONG_DWELL)
 _DOUBT_PAUSE_S = 5.0  # between searches while a solution stands on under half of the sky
@@ -47,8 +47,8 @@ class Receiver:
         self.scout = Scout(self.tracker, self.sky, self.broadcasts, diagnostics)
         self.navigator: Navigator | None = None
         self._make_filter = STEERING_FILTERS.get(settings.mode)
-        self._prior = assistance.prior()
-        self.assisted = AssistedSearch(self._prior, self.sky) if self._prior else None
+        prior = assistance.prior()
+        self.assisted = AssistedSearch(prior, self.sky, self.broadcasts) if prior else None
         self._search_due_s = self._tick_s = self._measured_s = 0.0
         self._recoveries = 0
         self.last_fix: Fix | None = None
@@ -78,8 +78,9 @@ class Receiver:
 
     def _work(self, last: bool) -> Iterator[Output]:
         samples, now_s = self.samples, self.elapsed_s
-        if self.assisted and not self.navigator and self.tracker.solution is None:
-            self._try_assisted(self.assisted, samples, last)
+        searching = not self.navigator and self.tracker.solution is None
+        if searching and self.assisted and (start := self.assisted.poll(samples, last)):
+            self._begin(start, last)
         if now_s >= self._tick_s or last:
             yield from self._tick(samples, last)
         while self.navigator and self.navigator.next_clock_s + self.navigator.reach_s * (not last) <= now_s:
@@ -91,17 +92,11 @@ class Receiver:
             if not last:
                 self._watch(self.navigator, samples, fix)
 
-    def _try_assisted(self, search: AssistedSearch, samples: Baseband, last: bool) -> None:
-        now_s = self.elapsed_s
-        if self._prior is None or (now_s < max(self._search_due_s, search.dwell_s + 0.002) and not last):
-            return
-        self.broadcasts.advance(self._prior.time_ns + round(now_s * 1e9))
-        start = search.attempt(samples, last)
-        if start is None or not (self._make_filter or start.edges_sure or last):
-            self._search_due_s = now_s + (min(now_s / 2, _LONGEST_PAUSE_S) if search.exhausted else 0.0)
-        elif self._make_filter:
+    def _begin(self, start: Start, last: bool) -> None:
+        """A navigator finds the symbols' edges by itself if need be, but a channel must be told them."""
+        if self._make_filter:
             self._steer(start.solution)
-        else:
+        elif start.edges_sure or last:
             self.tracker.begin(start.solution, start.detections)
             self._tick_s = start.solution.clock_s_at(self._last_tenth_ns(start.solution))
 
@@ -109,16 +104,15 @@ class Receiver:
         """Once in a tenth of a second: run the channels, and make their fix if nothing else does."""
         now_s, tracker = self.elapsed_s, self.tracker
         clock_s, self._tick_s = min(self._tick_s, now_s), now_s + _INTERVAL_S - 1e-6
+        assisting = self.assisted and not self.assisted.exhausted and not tracker.solution
         if self.navigator:
             self.scout.watch_for_rising(samples, self.navigator.solution)
-        elif (now_s > COLD_DWELL.duration_s or last) and (
-            not self.assisted or self.assisted.exhausted or tracker.solution or last
-        ):
+        elif last or (now_s > COLD_DWELL.duration_s and not assisting):
             known = tracker.solution
             self.scout.fill_channels(samples)
             if known and not tracker.solution:
                 self._give_up(known)
-        tracker.advance(samples, samples.end)
+        tracker.advance(samples)
         if self.navigator or not (solved := tracker.solve(clock_s)):
             return
         solution, estimate, signals = solved
@@ -156,19 +150,17 @@ class Receiver:
         elif now_s >= self._search_due_s + _DOUBT_PAUSE_S * (not lost):
             dwell = _RECOVERY_DWELLS[self._recoveries % len(_RECOVERY_DWELLS)]
             self._search_due_s, self._recoveries = now_s + _RECOVERY_PAUSE_S, self._recoveries + 1
-            start, jumped = recover(samples, navigator.solution, self.sky, dwell, navigator.time_slipped) or (
-                None,
-                False,
-            )
-            if start and (lost or len(start.detections) > fix.satellites + (not doubted)):
+            recovered = recover(samples, navigator.solution, self.sky, dwell, navigator.time_slipped)
+            if recovered and (lost or len(recovered[0].detections) > fix.satellites + (not doubted)):
+                start, jumped = recovered
                 if jumped:
                     report_lost_samples(self._diagnostics, now_s)
                 self._steer(start.solution)
 
     def _give_up(self, solution: Solution) -> None:
         """Go back to searching, with the last place and the count of samples as assistance."""
-        self._prior = rough_prior(solution.time_ns - round(solution.clock_s * 1e9), solution.mean)
-        self.navigator, self.assisted = None, AssistedSearch(self._prior, self.sky)
+        prior = rough_prior(solution.time_ns - round(solution.clock_s * 1e9), solution.mean)
+        self.navigator, self.assisted = None, AssistedSearch(prior, self.sky, self.broadcasts)
 
     def _give(self, fix: Fix, epoch: Epoch) -> Iterator[Output]:
         """Time never goes back in the output, even if the receiver's idea of it does."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.fusion.estimate import CLOCK_DRIFT
-from coopnav.receiver.acquisition import COLD_DWELL, SKY_DOPPLER_HZ, acquire, acquire_near, is_mirrored
+from coopnav.receiver.acquisition import COLD_DWELL, GLANCE, SKY_DOPPLER_HZ, acquire, acquire_near, is_mirrored
 from coopnav.receiver.audit import FEWEST_SATELLITES
 from coopnav.receiver.broadcasts import Broadcasts
 from coopnav.receiver.detection import Detection, refine
@@ -33,8 +33,6 @@ class Scout:
         self._tracker, self._sky, self._broadcasts, self._diagnostics = tracker, sky, broadcasts, diagnostics
         self._sweep_due_s, self._pause_s, self._reacquisition_due_s = 0.0, _FIRST_PAUSE_S, 0.0
         self._rising_due_s = _RISING_FIRST_S
-        self._offset_hz: float | None = None  # the middle of the Dopplers found so far
-        self._tuning_hz = 0.0
         self.found: dict[int, Detection] = {}
         """The latest detection of every satellite so far."""
         self.losses = 0
@@ -48,16 +46,20 @@ class Scout:
             hits = search(samples, signal, COLD_DWELL, spans_hz, self._tuning_hz)
             self._open(refine(samples, signal, COLD_DWELL, hits), samples)
         if now_s < self._sweep_due_s:
+            if not self.found and now_s >= self._reacquisition_due_s:
+                self._glance(samples)
             return
-        if self._offset_hz is None or not tracker.channels:
-            detections = acquire(samples, signal, self._sky.settings.max_offset_ppm)
-            if is_mirrored(detections, signal):
-                raise MirroredSpectrum
-        else:
+        if tracker.channels:
             wanted = [each for each in signal.satellites if each not in tracker.channels]
             if tracker.solution:
                 wanted = [each for each in wanted if self._broadcasts.lacks(each, tracker.solution.time_ns)]
-            detections = acquire_near(samples, signal, wanted, self._offset_hz, 1.5 * SKY_DOPPLER_HZ, self._tuning_hz)
+            dopplers_hz = [channel.doppler_hz for channel in tracker.channels.values()]
+            middle_hz = (min(dopplers_hz) + max(dopplers_hz)) / 2
+            detections = acquire_near(samples, signal, wanted, middle_hz, 1.5 * SKY_DOPPLER_HZ, self._tuning_hz)
+        else:
+            detections = acquire(samples, signal, self._sky.settings.max_offset_ppm)
+            if is_mirrored(detections, signal):
+                raise MirroredSpectrum
         self._open(detections, samples)
         enough = len(tracker.channels) > FEWEST_SATELLITES + 1
         self._sweep_due_s = now_s + (_LONGEST_PAUSE_S if enough else self._pause_s)
@@ -76,6 +78,18 @@ class Scout:
             samples = samples.latest(COLD_DWELL.duration_s + signal.period_s)
             wanted = [each for each in wanted if each not in tracker.channels]
             tracker.add(acquire_near(samples, signal, wanted, -offset_hz, SKY_DOPPLER_HZ, tuning_hz))
+
+    @property
+    def _tuning_hz(self) -> float:
+        channels = self._tracker.channels or self._tracker.dropped
+        return float(np.median([channel.tuning_hz for channel in channels.values()])) if channels else 0.0
+
+    def _glance(self, samples: Baseband) -> None:
+        """Between whole searches of a silent sky, a cheap look for anything clear brings the next one forward."""
+        signal, span_hz = self._sky.signal, (-1.5 * SKY_DOPPLER_HZ, 1.5 * SKY_DOPPLER_HZ)
+        self._reacquisition_due_s = samples.end / samples.rate_hz + _FIRST_PAUSE_S
+        if search(samples, signal, GLANCE, dict.fromkeys(signal.satellites, span_hz)):
+            self._sweep_due_s, self._pause_s = 0.0, _FIRST_PAUSE_S
 
     def _foretold_hz(self, now_s: float) -> dict[int, tuple[float, float]]:
         """The Dopplers of the satellites that were dropped, or that a solution puts in view."""
@@ -101,10 +115,6 @@ class Scout:
             report_lost_samples(self._diagnostics, samples.first / samples.rate_hz)
         tracker.add(detections)
         self.found |= {detection.satellite: detection for detection in detections}
-        if detections:
-            dopplers_hz = np.array([channel.doppler_hz for channel in tracker.channels.values()])
-            self._offset_hz = (dopplers_hz.min() + dopplers_hz.max()) / 2
-            self._tuning_hz = tracker.channels[detections[0].satellite].tuning_hz
 
 
 def report_lost_samples(diagnostics: Diagnostics, before_s: float) -> None:

@@ -11,17 +11,19 @@ from coopnav.fusion.options import Options
 from coopnav.fusion.single_epoch import SingleEpochEstimator
 from coopnav.fusion.sky import Sky as Corrections
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
-from coopnav.gnss.epoch import Epoch, blank_signals
+from coopnav.gnss.epoch import blank_signals
 from coopnav.gnss.fix import Status
 from coopnav.gnss.time import WEEK_NS, nearest_in_period
+from coopnav.kernel import Table
 from coopnav.receiver.broadcasts import Broadcasts
 from coopnav.receiver.channel import Channel
 from coopnav.receiver.coarse import periods_since_start
 from coopnav.receiver.cores import map_on_two_cores
 from coopnav.receiver.detection import Detection, common_slip
 from coopnav.receiver.frontend import Baseband
+from coopnav.receiver.reports import make_epoch
 from coopnav.receiver.sky import Sky
-from coopnav.receiver.state import LEVELS, RATES, STATES, TIME_ERROR, TUNING, Solution
+from coopnav.receiver.state import RATES, STATES, TIME_ERROR, TUNING, Solution
 
 _TYPICAL_FLIGHT_NS = 75_000_000
 _FLIGHTS_APART_NS = 80_000_000  # a geosynchronous satellite on the horizon against GPS overhead
@@ -60,10 +62,10 @@ class Tracker:
         self._guess_m2 = (solution.covariance - solution.given_time_error(0.0).covariance)[:3, :3]
         self.add(detections)
 
-    def advance(self, samples: Baseband, until: float) -> None:
+    def advance(self, samples: Baseband) -> None:
         channels = list(self.channels.values())
         guesses = [channel.week_periods if channel.guessed else None for channel in channels]
-        found = map_on_two_cores(lambda channel: channel.advance(samples, until), channels)
+        found = map_on_two_cores(lambda channel: channel.advance(samples), channels)
         corrected = False
         for channel, guess, subframes in zip(channels, guesses, found, strict=True):
             for subframe in subframes:
@@ -74,46 +76,42 @@ class Tracker:
             if channel.lost:
                 self.dropped[channel.satellite] = self.channels.pop(channel.satellite)
 
-    def solve(self, clock_s: float) -> tuple[Solution, Estimate, np.ndarray] | None:
+    def solve(self, clock_s: float) -> tuple[Solution, Estimate, Table] | None:
         """At an instant near the loops' own: the solution, the estimate behind it, and the rows of `OBSERVATION`."""
-        sample = clock_s * self._rate_hz
-        sent_ns = self._sent_ns(sample)
+        sent_ns = self._sent_ns(clock_s * self._rate_hz)
         if not sent_ns:
             return None
         middle_ns = sorted(whole for whole, _ in sent_ns.values())[len(sent_ns) // 2]
-        origin_ns, error_s = middle_ns + _TYPICAL_FLIGHT_NS - round(clock_s * 1e9), 0.0
-        known = self.solution
-        if known is not None and abs(known.at(clock_s).time_ns - middle_ns - _TYPICAL_FLIGHT_NS) < _FLIGHTS_APART_NS:
-            # The estimator wants pseudoranges of a usual length, however far the clock has run off.
-            origin_ns, error_s = known.origin_ns, known.mean[TIME_ERROR]
-            step_ns = round(known.mean[CLOCK_BIAS] / LIGHT_SPEED_MPS * 1e3) * 1_000_000
-        else:
-            known, step_ns = None, 0
-        channels = [each for each, (whole, _) in sent_ns.items() if abs(whole - middle_ns) < _FLIGHTS_APART_NS]
-        signals = blank_signals(len(channels))
-        for row, channel in zip(signals, channels, strict=True):
-            whole_ns, fraction_s = sent_ns[channel]
-            row["code_m"] = ((origin_ns - whole_ns) * 1e-9 + clock_s - fraction_s) * LIGHT_SPEED_MPS
-            row["phase_cycles"], row["doppler_hz"], row["lock"] = channel.carrier_at(sample)
-            row["satellite"], row["signal"], row["cn0_dbhz"] = channel.satellite, channel.signal.name, channel.cn0_dbhz
-        stepped = signals.copy()
-        stepped["code_m"] -= step_ns * 1e-9 * LIGHT_SPEED_MPS
-        tag_ns = origin_ns + round((clock_s + error_s) * 1e9) - step_ns
-        self._broadcasts.advance(tag_ns)
-        measurements = self._corrections.measure(Epoch(tag_ns, stepped))
+        sent_ns = {each: sent for each, sent in sent_ns.items() if abs(sent[0] - middle_ns) < _FLIGHTS_APART_NS}
+        clock = self.solution and self.solution.at(clock_s)
+        if clock is None or abs(clock.time_ns - middle_ns - _TYPICAL_FLIGHT_NS) > _FLIGHTS_APART_NS:
+            origin_ns = middle_ns + _TYPICAL_FLIGHT_NS - round(clock_s * 1e9)
+            clock = Solution(origin_ns, clock_s, np.zeros(STATES), np.zeros((STATES, STATES)))
+        signals = self._observe(sent_ns, clock)
+        epoch = make_epoch(clock, signals)
+        self._broadcasts.advance(epoch.time_ns)
+        measurements = self._corrections.measure(epoch)
         estimate = self._estimator.step(measurements) if measurements else None
         if estimate is None or not np.isfinite(estimate.pvt).all():
             return None
         estimate = replace(estimate, covariance_m2=estimate.covariance_m2 + self._guess_m2)
-        solution = self._as_solution(estimate, channels, origin_ns, clock_s, step_ns, error_s)
-        if known is None:
+        solution = self._as_solution(estimate, clock, signals["code_m"][0] - epoch.signals["code_m"][0])
+        if not clock.mean.any():  # the clock was only a guess, and is now set
             bias_ns = round(solution.mean[CLOCK_BIAS] / LIGHT_SPEED_MPS * 1e9)
             solution = solution.rebased(bias_ns, 0)
             signals["code_m"] -= bias_ns * 1e-9 * LIGHT_SPEED_MPS
         if estimate.status is Status.MEASURED:
-            self._corrections.follow(tag_ns, estimate.pvt)
+            self._corrections.follow(epoch.time_ns, estimate.pvt)
             self.solution = solution
         return solution, estimate, signals
+
+    def _observe(self, sent_ns: dict[Channel, tuple[int, float]], clock: Solution) -> Table:
+        signals = blank_signals(len(sent_ns))
+        for row, (channel, (whole_ns, fraction_s)) in zip(signals, sent_ns.items(), strict=True):
+            row["code_m"] = ((clock.origin_ns - whole_ns) * 1e-9 + clock.clock_s - fraction_s) * LIGHT_SPEED_MPS
+            row["phase_cycles"], row["doppler_hz"], row["lock"] = channel.carrier_at(clock.clock_s * self._rate_hz)
+            row["satellite"], row["signal"], row["cn0_dbhz"] = channel.satellite, channel.signal.name, channel.cn0_dbhz
+        return signals
 
     def _sent_ns(self, sample: float) -> dict[Channel, tuple[int, float]]:
         """When what arrives at a sample was sent: the start of its code period, and the seconds since."""
@@ -127,17 +125,16 @@ class Tracker:
                 sent_ns[channel] = whole_ns, fraction * signal.period_s
         return sent_ns
 
-    def _as_solution(
-        self, estimate: Estimate, channels: list[Channel], origin_ns: int, clock_s: float, step_ns: int, error_s: float
-    ) -> Solution:
+    def _as_solution(self, estimate: Estimate, clock: Solution, step_m: float) -> Solution:
+        """`step_m` is the part of the clock's bias that the epoch's tag had already taken out."""
         mean, covariance = np.zeros(STATES), np.zeros((STATES, STATES))
-        mean[:PVT_SIZE], mean[TIME_ERROR] = estimate.pvt, error_s
-        mean[CLOCK_BIAS] += step_ns * 1e-9 * LIGHT_SPEED_MPS
-        mean[TUNING] = np.median([channel.tuning_hz for channel in channels]) * self._sky.signal.wavelength_m
+        mean[:PVT_SIZE], mean[TIME_ERROR] = estimate.pvt, clock.mean[TIME_ERROR]
+        mean[CLOCK_BIAS] += step_m
+        mean[TUNING] = np.median([each.tuning_hz for each in self.channels.values()]) * self._sky.signal.wavelength_m
         covariance[:3, :3] = estimate.covariance_m2
-        covariance[LEVELS[-1], LEVELS[-1]] = np.trace(estimate.covariance_m2)
+        covariance[CLOCK_BIAS, CLOCK_BIAS] = np.trace(estimate.covariance_m2)
         covariance[RATES, RATES], covariance[TUNING, TUNING] = _RATE_SIGMA_MPS**2, _TUNING_SIGMA_MPS**2
-        return Solution(origin_ns, clock_s, mean, covariance)
+        return replace(clock, mean=mean, covariance=covariance)
 
     def _guess_time(self, channel: Channel, detection: Detection, solution: Solution) -> None:
         view = self._sky.view(solution, [detection.satellite])
