@@ -46,6 +46,7 @@ class LooseEstimator:
         self._leader = 0
         self._gathered = NO_RANGES
         self._ranged_ns = -1
+        self._found = math.nan, math.nan  # the offset and its sigma, by the estimator that last gave the fixes
 
     def step(self, time_ns: int, position: Position | None, ranges: Table) -> Estimate | None:
         ranges = self._gather(time_ns, ranges)
@@ -66,11 +67,10 @@ class LooseEstimator:
 
     def yield_to(self, found: UwbReport | None) -> None:
         """Another estimator gives the fixes. Should it fail, this one starts from its offset."""
-        first = self._hypotheses[0]
-        if first.track or len(self._gathered):
+        if self._hypotheses[0].track or len(self._gathered):
             self.forget_place()
         if found and not math.isnan(found.offset_s):
-            first.coupling.assume_offset(found.offset_s, found.sigma_s)
+            self._found = found[:2]
 
     def forget_place(self) -> None:
         self._keep_only(self._leader)
@@ -78,10 +78,16 @@ class LooseEstimator:
 
     def snapshot(self) -> Snapshot:
         parts = nest(**{str(at): hypothesis.snapshot() for at, hypothesis in enumerate(self._hypotheses)})
-        return {"gathered": self._gathered, "numbers": np.array([self._leader, self._ranged_ns]), **parts}
+        return {
+            "gathered": self._gathered,
+            "found": np.array(self._found),
+            "numbers": np.array([self._leader, self._ranged_ns]),
+            **parts,
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
         self._gathered = snapshot["gathered"].copy()
+        self._found = tuple(snapshot["found"].tolist())
         self._leader, self._ranged_ns = snapshot["numbers"].tolist()
         for at, hypothesis in enumerate(self._hypotheses):
             hypothesis.restore(part(snapshot, str(at)))
@@ -105,6 +111,9 @@ class LooseEstimator:
         if leader.track is None or leader.track.lost_by(time_ns) or (position and leader.doubt_s > _PATIENCE_S):
             self._keep_only(self._leader)
             first.track = None
+            if not math.isnan(self._found[0]):
+                first.coupling.assume_offset(*self._found)
+                self._found = math.nan, math.nan
             if position:
                 first.start(time_ns, position.ecef_m, _START_M, _START_M)
             elif count_anchors(ranges) >= CHECKING_ANCHORS:

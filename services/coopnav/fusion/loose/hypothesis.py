@@ -36,7 +36,7 @@ _SHARP_M = 0.04  # positions with less noise than this know the velocity better 
 _DOUBTED_S = 1.5  # positions that have been rejected for this long no longer time the track
 _RANGED_M = 0.1  # about the error of a position from ranges
 _SLOWING = 0.7  # of the lasting error, as noise in one second
-_LEAST_MPS2, _MOST_MPS2 = 0.5, 5.0  # of the acceleration, which is learned over
+_LEAST_MPS2, _MOST_MPS2 = 0.3, 5.0  # of the acceleration, which is learned over
 _LEARNING_S = 10.0
 _REJECTED_WEIGHT = 0.1
 _NO_SIGNALS = np.zeros(0, SIGNAL_USE)
@@ -103,7 +103,8 @@ class Hypothesis:
         if position:
             self.coupling.regain_gnss(track)
             fits = self._weigh(track, position, lasting_m, step_s)
-            self.coupling.note_position(track, coarse)
+            if coarse:
+                self.coupling.note_coarse_position(track)
             self.doubt_s = 0.0 if fits else self.doubt_s + max(min(step_s, 1.0), 1e-3)
             status, track.supported_ns = Status.MEASURED, time_ns
         if ranging and not ranges_first:

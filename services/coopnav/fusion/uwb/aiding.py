@@ -1,6 +1,7 @@
 """The engine's work for a vehicle with UWB: which estimator gets the ranges, and the fixes between epochs."""
 
 import math
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from coopnav.fusion.loose.estimator import LooseEstimator
 from coopnav.fusion.loose.positions import Position
 from coopnav.fusion.measurements import MEASUREMENT, Measurements
 from coopnav.fusion.options import Options
-from coopnav.fusion.point import locate
+from coopnav.fusion.single_epoch import SingleEpochEstimator
 from coopnav.fusion.uwb.anchors import Anchors
 from coopnav.fusion.uwb.cadence import Cadence
 from coopnav.fusion.uwb.screening import Screening
@@ -25,7 +26,7 @@ from coopnav.snapshot import Snapshot, nest, part
 
 _BRIDGED_NS = 2 * SECOND_NS  # with neither epochs nor ranges, fixes go on for this long
 _OVERTAKEN_NS = 5 * SECOND_NS  # an epoch that is farther behind the ticks shows that their clock was wrong
-_MOVING_MPS = 0.5
+_MOST_OFFSET_S = 1.0
 _NO_ROWS = np.zeros(0, MEASUREMENT)
 
 
@@ -52,15 +53,19 @@ class Aiding:
         return self._screening.audit.fault or self._screening.swap
 
     def take_ranges(self, record: UwbRanges) -> list[Estimate]:
-        """One by one in the order of their stamps, so that it does not matter how they were batched."""
-        cadence, admit, estimates = self._cadence, self._screening.admit, []
-        moving, due_ns = self._moving(), cadence.due_ns(self._offset_ns) if cadence.clock_ns >= 0 else 0
-        for stamp_ns, range_m, name in sorted(record.ranges.tolist()):
-            if admit(stamp_ns, range_m, name, cadence.last_ns + self._offset_ns, moving):
-                cadence.note_stamp(stamp_ns)
-                while cadence.clock_ns >= due_ns and cadence.clock_ns >= (due_ns := cadence.due_ns(self._offset_ns)):
-                    estimates += self._tick(cadence.clock_ns - self._offset_ns)
-                    moving = self._moving()
+        """As if one by one in the order of their stamps, so that it does not matter how they were batched."""
+        cadence, estimates = self._cadence, []
+        rows = sorted(record.ranges.tolist())
+        while rows:  # as many at a time as cannot bring a tick, and one more
+            due_ns = cadence.due_ns(self._offset_ns) if cadence.clock_ns >= 0 else -1
+            count = bisect_left(rows, (due_ns,)) + 1 if cadence.clock_ns < due_ns else 1
+            stamps_ns = self._screening.admit(rows[:count], cadence.last_ns + self._offset_ns, self._speed_mps())
+            del rows[:count]
+            cadence.note_stamps(stamps_ns)
+            while (
+                stamps_ns and cadence.clock_ns >= max(due_ns, 0) and cadence.clock_ns >= cadence.due_ns(self._offset_ns)
+            ):
+                estimates += self._tick(cadence.clock_ns - self._offset_ns)
         return estimates
 
     def take_epoch(self, tag_ns: int, measurements: Measurements | None) -> tuple[list[Estimate], Estimate | None]:
@@ -70,7 +75,8 @@ class Aiding:
             return earlier, None
         sighted = measurements if measurements and len(measurements.rows) >= 4 else None
         if sighted and self._screening.audit.wants_fix(tag_ns):
-            self._audit(tag_ns, locate(sighted.rows))
+            plain = SingleEpochEstimator(excluding=True).step(sighted)
+            self._audit(tag_ns, plain.pvt[:3] if plain else None)
         ranges = self._release(tag_ns, sighted.near_m if sighted else self._near_m(tag_ns))
         self._screening.drop_early(tag_ns, self._cadence.clock_ns)
         return earlier, self._noted(self._step(tag_ns, measurements, ranges))
@@ -158,14 +164,20 @@ class Aiding:
             uwb = estimate.uwb or self._unranged
             if estimate.uwb is None and len(self._anchors):
                 estimate = replace(estimate, uwb=uwb)
-            self._offset_ns = 0 if math.isnan(uwb.offset_s) else round(uwb.offset_s * SECOND_NS)
+            offset_s = 0.0 if math.isnan(uwb.offset_s) else min(max(uwb.offset_s, -_MOST_OFFSET_S), _MOST_OFFSET_S)
+            self._offset_ns = round(offset_s * SECOND_NS)
             if uwb.rejected:
                 self._diagnostics.skipped["blocked UWB range"] += uwb.rejected  # usual, so worth no warning
+            if abs(uwb.offset_s) > _MOST_OFFSET_S and uwb.observable:
+                self._diagnostics.warn(
+                    f"the UWB stamps seem more than {_MOST_OFFSET_S:g} s {'late' if uwb.offset_s > 0 else 'early'}, "
+                    "which is beyond calibration, so the fixes may be wrong. Bring them nearer with --uwb-shift."
+                )
         return estimate
 
-    def _audit(self, time_ns: int, position_m: Vector) -> None:
+    def _audit(self, time_ns: int, position_m: Vector | None) -> None:
         audit = self._screening.audit
-        if not math.isnan(position_m[0]):
+        if position_m is not None:
             audit.note_fix(time_ns, position_m)
             if audit.fault:
                 self._diagnostics.warn(audit.fault)
@@ -173,5 +185,5 @@ class Aiding:
     def _near_m(self, time_ns: int) -> Vector | None:
         return self._last if time_ns - self._fixed_ns < MAX_COAST_S * SECOND_NS / 2 else None
 
-    def _moving(self) -> bool:
-        return math.hypot(*self._last[VELOCITY:].tolist()) > _MOVING_MPS
+    def _speed_mps(self) -> float:
+        return math.hypot(*self._last[VELOCITY:].tolist())

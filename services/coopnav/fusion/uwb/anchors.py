@@ -15,8 +15,7 @@ _ROW = np.dtype([("id", f"S{MAX_ANCHOR_ID_BYTES}"), ("place", "f8", 3), ("shared
 
 class Placed(NamedTuple):
     anchor: Anchor
-    key: int  # changes when the anchor is moved, so that what was learned of it is forgotten
-    position_m: tuple[float, float, float]
+    terms: tuple[int, float, float, float]  # a key that changes when it is moved, and its ECEF position
 
 
 class Anchors:
@@ -39,7 +38,7 @@ class Anchors:
             return
         position_m = anchor.place.ecef_m()
         key = int.from_bytes(hashlib.blake2b(name + position_m.tobytes(), digest_size=7).digest()) + 1
-        self._placed[name] = Placed(anchor, key, tuple(position_m.tolist()))
+        self._placed[name] = Placed(anchor, (key, *position_m.tolist()))
         if len(self._placed) > MAX_ANCHORS:
             del self._placed[next(iter(self._placed))]
 
@@ -47,7 +46,7 @@ class Anchors:
         return self._placed.get(name)
 
     def with_key(self, key: int) -> Anchor | None:
-        return next((placed.anchor for placed in self._placed.values() if placed.key == key), None)
+        return next((placed.anchor for placed in self._placed.values() if placed.terms[0] == key), None)
 
     def snapshot(self) -> Snapshot:
         if self._table is None:

@@ -12,13 +12,24 @@ from coopnav.snapshot import Snapshot
 
 MISPLACED_M = 1000.0
 """No GNSS fix and no blocked range is this wrong."""
+MOVING_MPS = 0.5
+"""At rest every time scale fits."""
 
 _SECONDS = 64  # the leap seconds either way, and enough between them to judge by
-_FEWEST_SECONDS = 12
+_PROOFS = ((15, 0.25), (6, 0.03))  # so many seconds whose ranges fit within this share of the way driven in the shift
 _CLEARLY = 3.0  # by this factor and
 _CLEARLY_M = 2.0  # this margin one time scale must fit better than the other, in most seconds
 _MOST_SECONDS = 0.8
-_SAMPLE = np.dtype([("fix_ns", "i8"), ("fix_m", "f8", 3), ("stamp_ns", "i8"), ("anchor_m", "f8", 3), ("range_m", "f8")])
+_SAMPLE = np.dtype(
+    [
+        ("fix_ns", "i8"),
+        ("fix_m", "f8", 3),
+        ("stamp_ns", "i8"),
+        ("anchor_m", "f8", 3),
+        ("range_m", "f8"),
+        ("speed_mps", "f8"),
+    ]
+)
 
 
 class StampAudit:
@@ -36,10 +47,10 @@ class StampAudit:
         second = time_ns // SECOND_NS
         return self.open and self._samples["fix_ns"][second % _SECONDS] // SECOND_NS != second
 
-    def note_range(self, stamp_ns: int, range_m: float, anchor_m: tuple[float, float, float]) -> None:
-        """Only while the vehicle moves: at rest every time scale fits."""
+    def note_range(self, stamp_ns: int, range_m: float, anchor_m: tuple[float, float, float], speed_mps: float) -> None:
         sample = self._samples[stamp_ns // SECOND_NS % _SECONDS]
         sample["stamp_ns"], sample["anchor_m"], sample["range_m"] = stamp_ns, anchor_m, range_m
+        sample["speed_mps"] = speed_mps
 
     def note_fix(self, time_ns: int, position_m: Vector) -> None:
         """A position that owes nothing to the ranges."""
@@ -90,18 +101,18 @@ def any_misplaced(ranges: Table, position_m: Vector) -> bool:
 @kernel
 def _verdict(samples: Table, shift_ns: int) -> int:
     """1 if the ranges clearly fit better with the shift added to their stamps, −1 if clearly worse, else 0."""
-    misses_m, count = np.empty((2, len(samples))), 0
+    misses_m, ways_m, count = np.empty((2, len(samples))), np.empty(len(samples)), 0
     for sample in samples:
         misses_m[0, count], misses_m[1, count] = _miss_m(samples, sample, 0), _miss_m(samples, sample, shift_ns)
+        ways_m[count] = sample.speed_mps * abs(shift_ns) / SECOND_NS
         count += misses_m[0, count] + misses_m[1, count] < np.inf
-    if count < _FEWEST_SECONDS:
-        return 0
-    for shifted in range(2):
-        limit_m, fitting = (median(misses_m[1 - shifted, :count]) - _CLEARLY_M) / _CLEARLY, 0
-        for at in range(count):
-            fitting += misses_m[shifted, at] < limit_m
-        if fitting >= _MOST_SECONDS * count:
-            return 2 * shifted - 1
+    for fewest, share in _PROOFS:
+        for shifted in range(2 * (count >= fewest)):
+            limit_m, fitting = (median(misses_m[1 - shifted, :count]) - _CLEARLY_M) / _CLEARLY, 0
+            for at in range(count):
+                fitting += misses_m[shifted, at] < min(limit_m, share * ways_m[at])
+            if fitting >= _MOST_SECONDS * count:
+                return 2 * shifted - 1
     return 0
 
 

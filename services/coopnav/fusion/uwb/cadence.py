@@ -1,5 +1,7 @@
 """When a fix is due although no epoch has come. The ranges' stamps are the only clock, so replays match live runs."""
 
+import math
+
 import numpy as np
 
 from coopnav.gnss.time import SECOND_NS
@@ -11,6 +13,7 @@ ALONE_INTERVAL_NS = SECOND_NS // 10
 _SHORTEST_NS, _LONGEST_NS = SECOND_NS // 100, SECOND_NS
 _PATIENCE_NS = 3 * SECOND_NS // 2  # for an epoch that is merely slow, while the receiver has been giving them
 _SETTLING_NS = SECOND_NS // 20  # for ranges that are out of order
+_JITTER = 0.01  # of an interval
 _SILENT_NS = 5 * SECOND_NS
 _REMEMBERED = 3  # gaps between epochs: one lost epoch must not set the pace
 _LEAP_NS = 2 * SECOND_NS  # a stamp this far ahead may be damaged, so it moves the clock only if another follows it
@@ -26,29 +29,19 @@ class Cadence:
         self._epoch_ns = self._leap_ns = self._held_ns = -1
         self._lead_ns = 0  # by which the stamps were ahead of the last epoch when it came
         self._gaps_ns = [0] * _REMEMBERED
+        self.interval_ns, self._gap_ns = self._pace()
 
-    @property
-    def interval_ns(self) -> int:
-        gaps_ns = sorted(gap_ns for gap_ns in self._gaps_ns if gap_ns)
-        if not gaps_ns:
-            return ALONE_INTERVAL_NS if self._epoch_ns < 0 else _LONGEST_NS
-        gap_ns = max(round(gaps_ns[(len(gaps_ns) - 1) // 2], -6), _SHORTEST_NS)
-        return gap_ns // -(-gap_ns // _LONGEST_NS) if gap_ns > 1.01 * _LONGEST_NS else gap_ns
-
-    def note_stamp(self, time_ns: int) -> None:
-        if time_ns - self.clock_ns < _LEAP_NS:
-            self.clock_ns, self._leap_ns = max(self.clock_ns, time_ns), -1
-        elif time_ns - self._leap_ns in _CONFIRMING_NS:
-            # Either the receiver has been silent all this while or the stamps are wrong. Its next epoch will tell.
-            self.clock_ns, self._held_ns = time_ns, time_ns + _PATIENCE_NS * (self._epoch_ns >= 0)
-        elif abs(time_ns - self._leap_ns) >= _CONFIRMING_NS.start:
-            self._leap_ns = time_ns
+    def note_stamps(self, stamps_ns: list[int]) -> None:
+        """In ascending order."""
+        for time_ns in stamps_ns[-1:] if stamps_ns and stamps_ns[-1] - self.clock_ns < _LEAP_NS else stamps_ns:
+            self._note_stamp(time_ns)
 
     def note_epoch(self, time_ns: int) -> None:
         if self._epoch_ns >= 0:
             self._gaps_ns = [*self._gaps_ns[1:], time_ns - self._epoch_ns]
         self._epoch_ns, self.last_ns = time_ns, max(self.last_ns, time_ns)
         self._lead_ns = max(self.clock_ns - time_ns, 0)
+        self.interval_ns, self._gap_ns = self._pace()
 
     def next_ns(self) -> int:
         if self.last_ns < 0:
@@ -58,7 +51,7 @@ class Cadence:
     def due_ns(self, offset_ns: int) -> int:
         """The stamp at which the next tick falls due, if the stamps are late by `offset_ns`."""
         next_ns = self.next_ns()
-        if next_ns - self._epoch_ns < _SILENT_NS + sorted(self._gaps_ns)[1]:
+        if next_ns - self._epoch_ns < _SILENT_NS + self._gap_ns:
             return max(next_ns + self._lead_ns + _PATIENCE_NS, self._held_ns)
         return max(next_ns + max(offset_ns, 0) + _SETTLING_NS, self._held_ns)
 
@@ -73,3 +66,19 @@ class Cadence:
     def restore(self, snapshot: Snapshot) -> None:
         self.last_ns, self.clock_ns, self._epoch_ns, *rest = snapshot["times_ns"].tolist()
         self._leap_ns, self._held_ns, self._lead_ns, *self._gaps_ns = rest
+        self.interval_ns, self._gap_ns = self._pace()
+
+    def _note_stamp(self, time_ns: int) -> None:
+        if time_ns - self.clock_ns < _LEAP_NS:
+            self.clock_ns, self._leap_ns = max(self.clock_ns, time_ns), -1
+        elif time_ns - self._leap_ns in _CONFIRMING_NS:
+            # Either the receiver has been silent all this while or the stamps are wrong. Its next epoch will tell.
+            self.clock_ns, self._held_ns = time_ns, time_ns + _PATIENCE_NS * (self._epoch_ns >= 0)
+        elif abs(time_ns - self._leap_ns) >= _CONFIRMING_NS.start:
+            self._leap_ns = time_ns
+
+    def _pace(self) -> tuple[int, int]:
+        """The interval of the ticks, and the usual gap between epochs."""
+        gaps_ns = sorted(filter(None, self._gaps_ns)) or [ALONE_INTERVAL_NS if self._epoch_ns < 0 else _LONGEST_NS]
+        gap_ns = max(round(gaps_ns[(len(gaps_ns) - 1) // 2], -6), _SHORTEST_NS)
+        return gap_ns // max(math.ceil(gap_ns / _LONGEST_NS - _JITTER), 1), gap_ns

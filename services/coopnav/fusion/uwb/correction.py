@@ -26,15 +26,15 @@ def correct(
     start: Vector,
     mean: Vector,
     covariance: Matrix,
-    rates: Vector,
     base: int,
     memories: Table,
+    rates: Vector,
     ranges: Table,
     seats: Slots,
     double: bool,
     model: RangeModel,
 ) -> tuple[int, float]:
-    """Returns how many ranges were rejected, and −2 log likelihood of them all."""
+    """Returns how many ranges were rejected, and −2 log likelihood of them all. `rates` is brought up to date."""
     fit = fit_ranges(start, mean, covariance, rates, base, memories, ranges, seats, model)
     if not math.isfinite(fit.cost):
         return len(ranges), 0.0
@@ -42,7 +42,10 @@ def correct(
     if double:
         _update_offset_again(mean, covariance, base, fit)
     if not memories[0].frozen:
-        carry_over(mean, covariance, base, memories, rates, state_rates(mean, covariance, base, memories, model))
+        after = state_rates(mean, covariance, base, memories, model)
+        carry_over(mean, covariance, base, memories, rates, after)
+        for slot in range(len(rates)):
+            rates[slot] = after[slot]
     return _learn(fit, memories, seats, model)
 
 
@@ -83,7 +86,8 @@ def _learn(fit: Fit, memories: Table, seats: Slots, model: RangeModel) -> tuple[
         memory.rejected_share += _SHARE_PACE * (rejected - memory.rejected_share)
         memory.short_share += _SHARE_PACE * ((rejected and fit.facts[at, RESIDUAL] < 0) - memory.short_share)
         if not rejected:
-            memory.noise_m2 *= 1 + (_NOISE_PACE if abs(surprises[at]) > _MEDIAN_SIGMAS else -_NOISE_PACE)
+            pace = _NOISE_PACE * (memory.noise_m2 > memory.least_m2)
+            memory.noise_m2 *= 1 + (pace if abs(surprises[at]) > _MEDIAN_SIGMAS else -pace)
             if seats[at] >= 0:
                 memory.fitted_ns[seats[at]] = memory.time_ns
     memory.noise_m2 = min(max(memory.noise_m2, model.least_noise_m**2), model.most_noise_m**2)

@@ -27,8 +27,10 @@ def moves(mean: Vector, covariance: Matrix, base: int, sigmas: float, model: Ran
 def follow_speed(mean: Vector, covariance: Matrix, base: int, memories: Table, model: RangeModel) -> None:
     """Only a change of speed parts a forward lever arm from an offset, so noise must not pass for one."""
     memory, (speed_mps, sigma_mps) = memories[0], _speed(mean, covariance, base)
-    memory.steady_within_mps = model.steady_sigmas * sigma_mps + model.steady_share * speed_mps
-    if abs(speed_mps - memory.steady_mps) > min(memory.steady_within_mps, speed_mps / 2):
+    memory.speed_sigma_mps = sigma_mps
+    within_mps = model.steady_sigmas * sigma_mps + model.steady_share * speed_mps
+    memory.steady_within_mps = min(within_mps, model.most_steady_share * speed_mps)
+    if abs(speed_mps - memory.steady_mps) > memory.steady_within_mps:
         memory.steady_mps = speed_mps
 
 

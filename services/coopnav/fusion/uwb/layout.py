@@ -25,12 +25,16 @@ MEMORY = np.dtype(
         ("frozen_axes", "f8", (3, 3)),
         ("timing", "f8", BIAS),  # the offset, its drift and the arm, as they stand while they cannot be observed
         ("timing_covariance", "f8", (BIAS, BIAS)),
+        ("speed_mps", "f8"),  # at the last fix; negative if it may have been standing
         ("moving_s", "f8"),  # for how long it has surely moved
+        ("declared_m", "f8", 3),  # the arm that the user gave; NaN if none
         ("headed", "i8"),  # whether the vehicle has moved, so that its axes are known
         ("drives", "i8"),  # whether it has gone as fast as a road vehicle, which cannot turn on the spot
         ("reversed_m", "f8"),  # driven backwards at a stretch
         ("steady_mps", "f8"),  # the speed when it last changed beyond doubt,
         ("steady_within_mps", "f8"),  # and that doubt
+        ("speed_sigma_mps", "f8"),
+        ("least_m2", "f8"),  # of a range's variance at this fix
         ("noise_m2", "f8"),
         ("short_share", "f8"),  # of recent ranges, those rejected as too short
         ("rejected_share", "f8"),

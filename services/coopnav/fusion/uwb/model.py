@@ -49,7 +49,9 @@ def linearise(
     for at in range(len(ranges)):
         row, terms, places = ranges[at], design[at], slots[at]
         when_s = (row.time_ns - memory.time_ns) * 1e-9 - offset_s
-        variance_m2 = memory.noise_m2 + _interpolate(when_s, base, memory, vectors, shares, slopes)
+        variance_m2 = max(memory.noise_m2, memory.least_m2) + _interpolate(
+            when_s, base, memory, vectors, shares, slopes
+        )
         for axis in range(3):
             away[axis], velocity[axis], rate[axis] = -row.anchor_m[axis], 0.0, 0.0
             for part in range(4):
@@ -77,7 +79,7 @@ def linearise(
         for side in range(3):
             places[12 + side], terms[12 + side] = base + ARM + side, dot3(axes[side], away) / distance_m
         if steers and speed_mps > _STEERING_MPS:  # the arm then acts as an offset does, and must do so exactly
-            steady = abs(speed_mps - memory.steady_mps) < min(memory.steady_within_mps, speed_mps / 2)
+            steady = abs(speed_mps - memory.steady_mps) < memory.steady_within_mps
             terms[12] = -closing_mps / math.copysign(memory.steady_mps if steady else speed_mps, ahead)
         places[15], terms[15] = base + OFFSET, closing_mps
         places[16], terms[16] = base + SCALE, distance_m

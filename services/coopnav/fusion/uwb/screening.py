@@ -4,7 +4,7 @@ import numpy as np
 
 from coopnav.errors import Diagnostics
 from coopnav.fusion.uwb.anchors import Anchors
-from coopnav.fusion.uwb.audit import MISPLACED_M, StampAudit, any_misplaced, describe_swap
+from coopnav.fusion.uwb.audit import MISPLACED_M, MOVING_MPS, StampAudit, any_misplaced, describe_swap
 from coopnav.fusion.uwb.queue import MAX_WAITING, RangeQueue
 from coopnav.fusion.uwb.ranges import NO_RANGES
 from coopnav.gnss.time import LATEST_NS, SECOND_NS, format_utc, leap_seconds
@@ -25,30 +25,29 @@ class Screening:
         self._diagnostics = diagnostics
         self._audited_s = 0
 
-    def admit(self, stamp_ns: int, range_m: float, name: bytes, fixed_ns: int, moving: bool) -> bool:
-        """Queue a range, given the stamp that the last fix reached. False if it is no use even as a sign of time."""
-        if not 0 < stamp_ns < LATEST_NS:
-            self._diagnostics.skip("impossible UWB stamp", f"a range to the anchor {_shown(name)}")
-            return False
-        if not 0 < range_m <= MAX_RANGE_M:
-            reason = "negative UWB range" if range_m < 0 else "impossible UWB range"
-            self._diagnostics.skip(reason, f"{range_m:g} m to the anchor {_shown(name)} at {format_utc(stamp_ns)}")
-            return False
-        if (placed := self._anchors.find(name)) is None:
-            self._diagnostics.skip("unknown anchor", f"no position is given for the anchor {_shown(name)}")
-            return False
-        if moving and stamp_ns // SECOND_NS != self._audited_s and self.audit.open:
-            self._audited_s = stamp_ns // SECOND_NS
-            self.audit.note_range(stamp_ns, range_m, placed.position_m)
+    def admit(self, rows: list[tuple[int, float, bytes]], fixed_ns: int, speed_mps: float) -> list[int]:
+        """Queue rows of `UWB_RANGE`, given the stamp that the last fix reached. Returns the sound ones' stamps."""
+        find, waiting, stamps_ns = self._anchors.find, self.queue.waiting, []
+        auditing, oldest_ns = speed_mps > MOVING_MPS and self.audit.open, fixed_ns - _LATEST_NS
         if self.audit.fault:
-            self._diagnostics.skip("UWB stamp on the wrong time scale", "every range from here on")
-        elif stamp_ns < fixed_ns - _LATEST_NS:
-            self._diagnostics.skip("UWB range too late", _describe_gap(stamp_ns, fixed_ns))
-        elif len(self.queue) >= MAX_WAITING:
-            self._diagnostics.skip("too many UWB ranges", f"more than {MAX_WAITING} wait for one fix")
-        else:
-            self.queue.add(stamp_ns, range_m, placed)
-        return not self.audit.fault
+            self._diagnostics.skip("UWB stamp on the wrong time scale", "every range from here on", len(rows))
+            return []
+        for stamp_ns, range_m, name in rows:
+            placed = find(name)
+            if not (placed and 0 < range_m <= MAX_RANGE_M and 0 < stamp_ns < LATEST_NS):
+                self._diagnostics.skip(*_describe_fault(stamp_ns, range_m, name))
+                continue
+            stamps_ns.append(stamp_ns)
+            if auditing and stamp_ns // SECOND_NS != self._audited_s:
+                self._audited_s = stamp_ns // SECOND_NS
+                self.audit.note_range(stamp_ns, range_m, placed.terms[1:], speed_mps)
+            if stamp_ns < oldest_ns:
+                self._diagnostics.skip("UWB range too late", _describe_gap(stamp_ns, fixed_ns))
+            elif len(waiting) < MAX_WAITING:
+                waiting.append((stamp_ns, range_m, *placed.terms))
+            else:
+                self._diagnostics.skip("too many UWB ranges", f"more than {MAX_WAITING} wait for one fix")
+        return stamps_ns
 
     def release(self, until_ns: int, near_m: Vector | None) -> Table:
         """The ranges stamped up to then, without those that a vehicle near this place cannot have measured."""
@@ -87,8 +86,15 @@ class Screening:
         return ranges[~misplaced]
 
 
-def _shown(name: bytes) -> str:
-    return repr(name.decode(errors="replace"))
+def _describe_fault(stamp_ns: int, range_m: float, name: bytes) -> tuple[str, str]:
+    """The reason and the detail."""
+    anchor = f"the anchor {name.decode(errors='replace')!r}"
+    if not 0 < stamp_ns < LATEST_NS:
+        return "impossible UWB stamp", f"a range to {anchor}"
+    if not 0 < range_m <= MAX_RANGE_M:
+        reason = "negative UWB range" if range_m < 0 else "impossible UWB range"
+        return reason, f"{range_m:g} m to {anchor} at {format_utc(stamp_ns)}"
+    return "unknown anchor", f"no position is given for {anchor}"
 
 
 def _describe_gap(stamp_ns: int, gnss_ns: int) -> str:

@@ -101,13 +101,11 @@ def add_state(mean: Vector, covariance: Matrix, target: int, source: int, factor
 
 
 @kernel
-def blur_ranges(mean: Vector, covariance: Matrix, base: int, memories: Table, angle_rad: float) -> None:
-    """The tag swung round at some unknown time, so what the ranges do just now says nothing of the arm's length."""
-    arm_m2 = mean[base + ARM] ** 2 + mean[base + ARM + 1] ** 2 + covariance[base + ARM, base + ARM]
-    swing_m2 = arm_m2 * (2 * math.sin(angle_rad / 2)) ** 2
-    covariance[base + PATTERN, base + PATTERN] += swing_m2
+def blur_ranges(covariance: Matrix, base: int, memories: Table, moved_m2: float) -> None:
+    """The model is about to move the tag in one step, which in truth came gradually. Learn nothing from that step."""
+    covariance[base + PATTERN, base + PATTERN] += moved_m2
     for seat in range(memories[0].seats):
-        covariance[base + SEATS + 2 * seat + 1, base + SEATS + 2 * seat + 1] += swing_m2 / 4
+        covariance[base + SEATS + 2 * seat + 1, base + SEATS + 2 * seat + 1] += moved_m2 / 4
 
 
 @kernel

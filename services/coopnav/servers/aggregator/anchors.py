@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Path, Query, Response
-from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Field, model_validator
+from fastapi import APIRouter, Body, HTTPException, Path, Query, Response
+from pydantic import AfterValidator, AliasChoices, BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from coopnav.errors import CoopnavError
 from coopnav.formats.table import MAX_HEIGHT_M
@@ -54,6 +54,17 @@ class AnchorPage(AnchorList):
     next: str | None = Field(description="The cursor of the next page; null after the last")
 
 
+def _shape(body: object) -> str:
+    """So that a fault is told in terms of the shape that was meant."""
+    return "list" if isinstance(body, list) else "listing" if isinstance(body, dict) and "items" in body else "anchor"
+
+
+Posted = Annotated[
+    Annotated[Anchor, Tag("anchor")] | Annotated[list[Anchor], Tag("list")] | Annotated[AnchorList, Tag("listing")],
+    Discriminator(_shape),
+]
+
+
 @router.get("", dependencies=[ANY_TOKEN])
 async def list_anchors(
     store: TheStore,
@@ -69,9 +80,11 @@ async def list_anchors(
 
 
 @router.post("", status_code=201, dependencies=[ADMIN])
-async def add_anchors(body: Anchor | list[Anchor] | AnchorList, store: TheStore) -> AnchorList:
+async def add_anchors(body: Annotated[Posted, Body()], store: TheStore) -> AnchorList:
     """Add or move one anchor, a list of them, or the items of a listing. All are stored or none."""
     items = [body] if isinstance(body, Anchor) else body if isinstance(body, list) else body.items
+    if len(items) > uwb.MAX_ANCHORS:
+        raise CoopnavError(f"there are {len(items)} anchors; the limit is {uwb.MAX_ANCHORS}.")
     for name, count in Counter(item.anchor_id for item in items).most_common(1):
         if count > 1:
             raise CoopnavError(f"the anchor {name!r} is given {count} times; keep one.")
