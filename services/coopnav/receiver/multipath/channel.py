@@ -10,7 +10,7 @@ from coopnav.receiver.multipath.compression import Compressed
 from coopnav.receiver.multipath.echo import AMPLITUDES, DELAYS_M, EchoChain
 from coopnav.receiver.multipath.pairs import pair_likelihoods
 
-DIRECT_M = 0.75 * np.arange(-80, 81)
+DIRECT_M = 0.75 * np.arange(-160, 81)
 """The delays at which the direct path is tried, from the replica."""
 
 _NEAREST_ECHO_M = 2.0

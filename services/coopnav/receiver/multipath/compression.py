@@ -10,8 +10,8 @@ from coopnav.receiver.correlator import Bank, Sums
 from coopnav.receiver.look import Look
 from coopnav.receiver.multipath.response import Passband, responses
 
-BANK = Bank(step_chips=1 / 20, early=5, late=19)
-"""Krach's 25 correlators: 14.7 m apart, which samples a band of 20 MHz, from 73 m early to 278 m late."""
+BANK = Bank(step_chips=1 / 20, early=9, late=17)
+"""14.7 m apart, which samples a band of 20 MHz. Among strong echoes a search can end 100 m after the direct path."""
 BLOCK_PERIODS = 10
 """The paths' amplitudes are taken to hold for this long, and to be new in the next block."""
 

@@ -9,8 +9,8 @@ from coopnav.kernel import Matrix, Vector
 from coopnav.receiver.multipath.pairs import drift
 
 DELAY_STEP_M = 1.5
-DELAYS_M = np.arange(-30.0, 300.0, DELAY_STEP_M)
-"""After the range that the filter expects, which may itself be late. Beyond a chip an echo does no harm."""
+DELAYS_M = np.arange(-105.0, 285.0, DELAY_STEP_M)
+"""After the range that the filter expects, which may itself be late. A chip later an echo does no harm."""
 AMPLITUDES = np.array([0.15, 0.6])
 """Of a weak and a strong echo against the direct path; each is the sigma of a Gaussian."""
 

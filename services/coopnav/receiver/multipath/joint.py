@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from coopnav.kernel import Matrix, Vector
+from coopnav.receiver.audit import CLEAR_SNR
 from coopnav.receiver.bdpe import DirectFilter
 from coopnav.receiver.correlator import Bank
 from coopnav.receiver.likelihood import Maps, make_maps
@@ -18,7 +19,8 @@ from coopnav.receiver.settings import Settings
 from coopnav.receiver.state import FIX_INTERVAL_NS, LEVELS, TUNING, variances_along
 
 _INTERVAL_S = FIX_INTERVAL_NS * 1e-9
-_SETTLED_M, _MISLED_SCALE = 6.0, 3.0  # a strong echo moves a search's delay by three times the 6 m that it allows
+_SETTLED_M = 6.0  # a start that is less certain comes from a search, which takes every signal for one path
+_MISLED_SCALE = 3.0  # one strong echo moves a search's delay by three times what it allows for
 _SLIP_SIGMA_MPS = 10.0  # echoes that turn during the search pass for a code that slips against its carrier
 _PROMPT = Bank(early=0, late=0)
 _RARE_TRIALS = 64  # the passbands are tried at the first looks, at ever longer pauses, and then once in this many
@@ -42,7 +44,12 @@ class MultipathFilter(DirectFilter):
     bank = BANK
 
     def __init__(self, mean: Vector, covariance: Matrix, settings: Settings) -> None:
-        super().__init__(mean, _allowing_for_echoes(covariance), settings)
+        self._searched = bool(np.trace(covariance[:3, :3]) > _SETTLED_M**2)
+        scales = np.ones(len(mean))
+        scales[LEVELS] = _MISLED_SCALE if self._searched else 1.0
+        covariance = covariance * np.outer(scales, scales)
+        covariance[TUNING, TUNING] += _SLIP_SIGMA_MPS**2
+        super().__init__(mean, covariance, settings)
         self.echoes: list[EchoReport] = []
         self._echo_count, self._whitener = settings.paths - 1, Whitener()
         self._chains: dict[int, list[EchoChain]] = {}
@@ -82,24 +89,26 @@ class MultipathFilter(DirectFilter):
     def update(self, look: Look) -> None:
         """`look` has been sifted. The chains are then made ready for the next one."""
         before = self.mean.copy()
+        if self._searched and self.echoes:
+            self._searched = False
+            self._centre_on_direct_paths(look)
         super().update(look)
         corrections_m = look.view.range_design @ (self.mean - before)
         for satellite, correction_m in zip(look.view.satellites.tolist(), corrections_m, strict=True):
             for chain in self._chains.get(satellite, ()):
                 chain.predict(_INTERVAL_S, correction_m)
 
+    def _centre_on_direct_paths(self, look: Look) -> None:
+        """Echoes can mislead a search by more than any cloud could span, so the cloud is first moved as a whole."""
+        view, clear = look.view, look.snrs > CLEAR_SNR
+        ranges_m, variances = look.maps.range_curves(look.maps.rate_curves().peaks()[0]).peaks()
+        design, misses_m = view.range_design[clear], (ranges_m - view.range_design @ (self.mean - view.solution.mean))
+        spread = design @ self.covariance @ design.T + np.diag((variances + look.nuisance_m**2)[clear])
+        shift = self.covariance @ design.T @ np.linalg.solve(spread, misses_m[clear])
+        self.mean = self.mean + np.where(np.isin(np.arange(len(shift)), LEVELS), shift, 0.0)
+
     def _new_chains(self) -> list[EchoChain]:
         return [EchoChain() for _ in range(self._echo_count)]
-
-
-def _allowing_for_echoes(covariance: Matrix) -> Matrix:
-    """A start as uncertain as a search leaves it has been misled by echoes, in its ranges and in their slip."""
-    scales = np.ones(len(covariance))
-    if np.trace(covariance[:3, :3]) > _SETTLED_M**2:
-        scales[LEVELS] = _MISLED_SCALE
-    widened = covariance * np.outer(scales, scales)
-    widened[TUNING, TUNING] += _SLIP_SIGMA_MPS**2
-    return widened
 
 
 def _direct_maps(look: Look, readings: dict[int, Reading], whitening: Matrix) -> Maps:
