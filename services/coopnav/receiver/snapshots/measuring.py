@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.kernel import Matrix, Vector
 from coopnav.receiver.codes import Signal
 from coopnav.receiver.correlator import Bank, Replica, Sums, correlate, delay_doppler_maps
@@ -19,7 +20,8 @@ from coopnav.receiver.splines import spline_matrix
 
 _LAGS = 8  # on each side, 37 m apart
 _OFFSETS_HZ = np.linspace(100.0, -100.0, 33)
-_SPLIT_NATS = 3.0  # what a part costs for having an amplitude of its own
+_SPLIT_NATS = 1.7  # what a further part gains from noise alone, and the even odds of its bit
+_UNLIKELY_NATS = 10.0
 _OWN_RATE_LOG_RATIO = 10.0  # from here on a satellite's own Doppler is better than the rough solution's
 _NO_PILOT = 0.75  # the prior probability; most satellites are older than L1C
 _ECHO_SIGMA_M = 4.0  # beside the receiver's nuisance: a snapshot is too short to average a turning echo away
@@ -31,18 +33,18 @@ def measure(snapshot: Conditioned, view: View, settings: Settings) -> Likelihood
     symbols = math.ceil(snapshot.duration_s / signal.symbol_s) + 2
     replicas, _ = view.replicas(rate_hz, symbols + 1)
     sums, held = _correlate(snapshot, signal, replicas, (symbols + 1) * length)
-    first = _symbol_edge(sums[:, :, _LAGS], held, length)
+    first = _symbol_edge(snapshot, signal, replicas, sums[:, :, _LAGS], held)
     kept = slice(first, first + symbols * length)
     shares = held[:, kept].reshape(len(held), symbols, length).mean(axis=2)
     energies, ratios = _energies(delay_doppler_maps(sums[:, kept], signal, _OFFSETS_HZ), shares, snapshot.duration_s)
-    ranges_m = _bank(signal).lags_chips * signal.chip_m
+    ranges_m = np.arange(-_LAGS, _LAGS + 1) * (RAMP_S / 2 * LIGHT_SPEED_MPS)
     maps = Maps(_or_absent(ratios, ABSENT), energies, -_OFFSETS_HZ * signal.wavelength_m, ranges_m)
 
     rates, tops = maps.rate_curves(), ratios.max(axis=(1, 2))
     rates_mps = np.where(tops > _OWN_RATE_LOG_RATIO, rates.peaks()[0], 0.0)
     ranges = maps.range_curves(rates_mps)
     pilots = [
-        replace(each, start=each.start + first * each.period(signal, rate_hz), doppler_hz=each.doppler_hz + offset_hz)
+        replace(_delayed(each, signal, snapshot, first), doppler_hz=each.doppler_hz + offset_hz)
         for each, offset_hz in zip(replicas, -rates_mps / signal.wavelength_m, strict=True)
     ]
     ranges = replace(ranges, values=ranges.values + _pilot_curves(snapshot, pilots, symbols * signal.symbol_s, ranges))
@@ -56,24 +58,40 @@ def measure(snapshot: Conditioned, view: View, settings: Settings) -> Likelihood
     )
 
 
-def _bank(signal: Signal) -> Bank:
-    return Bank(RAMP_S * signal.chip_rate_hz / 2, _LAGS, _LAGS)
-
-
-def _correlate(snapshot: Conditioned, signal: Signal, replicas: list[Replica], periods: int) -> tuple[Sums, Matrix]:
+def _correlate(
+    snapshot: Conditioned, signal: Signal, replicas: list[Replica], periods: int, lags: int = _LAGS
+) -> tuple[Sums, Matrix]:
     """The sums, with noise of variance 1 in a whole period, and the share of each period that the snapshot holds."""
-    sums = correlate(snapshot.samples, signal, _bank(signal), replicas, periods)
+    sums = correlate(snapshot.samples, signal, Bank(RAMP_S * signal.chip_rate_hz / 2, lags, lags), replicas, periods)
     starts_s = np.array([[each.start / snapshot.samples.rate_hz] for each in replicas])
     edges_s = (starts_s + np.arange(periods + 1) * signal.period_s).clip(0, snapshot.duration_s)
     return sums / np.float32(snapshot.noise_sigma(signal)), np.diff(edges_s) / signal.period_s
 
 
-def _symbol_edge(prompts: Sums, held: Matrix, length: int) -> int:
-    """The period on which the symbols begin. The geometry leaves one such number for all satellites together."""
+def _symbol_edge(snapshot: Conditioned, signal: Signal, replicas: list[Replica], prompts: Sums, held: Matrix) -> int:
+    """The period on which the symbols begin. The geometry leaves one such number for all satellites together.
+
+    A short snapshot often holds no change of bit. Then only the pilots can tell, since they begin there too.
+    """
+    length = signal.periods_per_symbol
     edges = np.arange(length)[:, None] + np.arange(0, prompts.shape[1], length)
     sums, lengths = (np.diff((np.cumsum(each, axis=1) - each)[:, edges]) for each in (prompts, held))
-    scores = np.where(lengths > 0.5, np.abs(sums) ** 2 / (2 * np.maximum(lengths, 0.5)) - _SPLIT_NATS, 0.0)
-    return int(scores.sum(axis=(0, 2)).argmax())
+    parts = np.where(lengths > 0.5, np.abs(sums) ** 2 / (2 * np.maximum(lengths, 0.5)) - _SPLIT_NATS, 0.0)
+    scores = parts.sum(axis=(0, 2))
+    likely = [int(each) for each in np.argsort(-scores) if scores[each] > scores.max() - _UNLIKELY_NATS]
+    heard = [each for each, score in zip(replicas, parts[:, likely[0]].sum(axis=1), strict=True) if score > 0]
+    per_pilot = round(L1C_PILOT.period_s / signal.period_s)
+    phases = list(dict.fromkeys(each % per_pilot for each in likely))
+    if len(phases) == 1 or not heard:
+        return likely[0]
+    trials = [_delayed(each, signal, snapshot, phase) for phase in phases for each in heard]
+    pilots = _correlate(snapshot, L1C_PILOT, trials, prompts.shape[1] // per_pilot - 1, 0)
+    gains = _or_absent(_energies(*pilots, snapshot.duration_s)[1], _NO_PILOT).reshape(len(phases), -1).sum(axis=1)
+    return max(likely, key=lambda each: scores[each] + gains[phases.index(each % per_pilot)])
+
+
+def _delayed(replica: Replica, signal: Signal, snapshot: Conditioned, periods: int) -> Replica:
+    return replace(replica, start=replica.start + periods * replica.period(signal, snapshot.samples.rate_hz))
 
 
 def _energies(correlations: Sums, shares: Matrix, duration_s: float) -> tuple[np.ndarray, np.ndarray]:
