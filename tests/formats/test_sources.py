@@ -9,12 +9,14 @@ import ncompress
 import pytest
 
 from coopnav.errors import CoopnavError, Diagnostics
+from coopnav.formats.devices.framing import JUNK, split_frames
 from coopnav.formats.sources import read_navigation, read_records
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.navigation import NavigationStore
 from coopnav.gnss.positions import PositionSample
+from coopnav.gnss.time import from_calendar
 from tests.support.command import coopnav, refusal
-from tests.support.logs import F9P, M8T, RINEX4_NAVIGATION, TST_NAVIGATION, UBX, content, convbin, saved
+from tests.support.logs import ANDROID, F9P, M8T, MSM7, RINEX4_NAVIGATION, TST_NAVIGATION, UBX, content, convbin, saved
 from tests.support.outside import recording
 from tests.support.records import epochs_of, fingerprints
 
@@ -194,3 +196,37 @@ def test_a_spreadsheet_a_missing_file_and_a_device_get_their_own_messages(tmp_pa
         with pytest.raises(CoopnavError, match=message):
             records_of(path)
     os.close(ours), os.close(theirs)
+
+
+def test_rtcm_cut_into_files_within_its_epochs_reads_as_the_whole(tmp_path):
+    messages = [frame.data for frame in split_frames([content(MSM7)[:40_000]]) if frame.protocol != JUNK]
+    pieces = [saved(tmp_path / str(at), b"".join(messages[at : at + 41])) for at in range(0, len(messages), 41)]
+    date_ns = from_calendar(2019, 1, 20)
+    whole = saved(tmp_path / "whole", b"".join(messages))
+    ours, expected = (epochs_of(*paths, date_ns=date_ns)[0] for paths in (pieces, [whole]))
+    assert sum(len(epochs_of(piece, date_ns=date_ns)[0]) for piece in pieces) > len(expected)
+    assert [(epoch.time_ns, epoch.signals["code_m"].tolist()) for epoch in ours] == [
+        (epoch.time_ns, epoch.signals["code_m"].tolist()) for epoch in expected
+    ]
+
+
+def test_a_phones_log_cut_within_an_epoch_gives_each_epoch_once(tmp_path):
+    text = content(ANDROID)
+    cut = text.index(b"\nRaw,", len(text) // 2) + 1
+    assert len(epochs_of(saved(tmp_path / "a", text[:cut]), saved(tmp_path / "b", text[cut:]))[0]) == 5
+
+
+def test_files_of_different_constellations_are_not_called_two_receivers(log, tmp_path):
+    def only(letter):
+        lines = [epoch.splitlines(keepends=True) for epoch in log[1]]
+        kept = [(first, [line for line in rest if line.startswith(letter)]) for first, *rest in lines]
+        body = b"".join(b"%s%3d\n%s" % (first[:32], len(rest), b"".join(rest)) for first, rest in kept)
+        return saved(tmp_path / letter.decode(), log[0] + body)
+
+    with pytest.raises(CoopnavError, match="share no signal"):
+        epochs_of(only(b"G"), only(b"C"))
+
+
+def test_the_truth_beside_an_empty_log_is_not_passed_off_as_its_fixes(part):
+    with pytest.raises(CoopnavError, match=r"0-0\.obs: no epoch"):
+        records_of(part(0, 0), recording(TST_NAVIGATION), recording("drives/hk-tst-2021/truth.csv"))

@@ -51,10 +51,13 @@ def _receiver_records(logs: list[Log], diagnostics: Diagnostics) -> Iterator[Rec
             diagnostics.warn(f"{names_of(unused)}: positions are left out when there are raw observations.")
         yield from _with_navigation(first, epochs, logs, navigation, holders, diagnostics)
         return
+    raw = [log for log in logs if log.format.raw]
+    if raw and not any(next(in_time_order([log], Content.POSITIONS, Diagnostics()), None) for log in raw):
+        raise _no_observations(raw)  # other positions, such as the truth in the same folder, are not this receiver's
     positions = in_time_order(logs, Content.POSITIONS, diagnostics)
     if not (position := next(positions, None)):
         raise _no_observations(logs)
-    if raw := [log for log in logs if log.format.raw]:
+    if raw:
         diagnostics.warn(f"{names_of(raw)}: there are no raw observations, so the receiver's own positions are used.")
     yield from chain([position], positions)
 

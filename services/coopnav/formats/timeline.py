@@ -10,13 +10,14 @@ import numpy as np
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.logs import Log
 from coopnav.formats.source import Content
-from coopnav.gnss.epoch import Epoch
+from coopnav.gnss.epoch import MAX_SIGNALS, OBSERVATION, Epoch
 from coopnav.gnss.positions import PositionSample
 from coopnav.gnss.time import SECOND_NS, format_utc
 
 Timed = Epoch | PositionSample
 
 _SAME_TIME_NS = 1000  # formats round a time tag differently
+_SAME_EPOCH_NS = 2_000_000  # each piece of a phone's log takes its own estimate of the clock, up to 1 ms apart
 _SAME_CODE_M = 0.03  # MSM4 keeps a pseudorange to 18 mm; two receivers on one antenna differ by far more
 _SAME_PLACE_M = 0.03
 _CHECKED_AHEAD_NS = 900 * SECOND_NS  # logs that start this close are compared before any epoch is given out
@@ -26,7 +27,7 @@ def in_time_order(logs: Sequence[Log], wanted: Content, diagnostics: Diagnostics
     """The epochs or the positions of the logs. Where logs overlap, they must be of one receiver."""
     waiting = _by_start([log for log in logs if wanted & log.format.holds], wanted)
     active: list[tuple[int, int, Timed, Iterator[Timed], Log]] = []
-    last_ns = -_SAME_TIME_NS - 1
+    last_ns, last_log = -_SAME_EPOCH_NS - 1, None
     while waiting or active:
         if waiting and (not active or waiting[0][0] <= active[0][0] + _SAME_TIME_NS):
             _, log = waiting.popleft()
@@ -37,9 +38,9 @@ def in_time_order(logs: Sequence[Log], wanted: Content, diagnostics: Diagnostics
                 heapq.heappush(active, (first.time_ns, -len(waiting), first, stream, log))
             continue
         time_ns, rank, record, stream, log = heapq.heappop(active)
-        if time_ns > last_ns + _SAME_TIME_NS:
-            last_ns = time_ns
-            yield record
+        if time_ns > last_ns + (_SAME_TIME_NS if log is last_log else _SAME_EPOCH_NS):
+            last_ns, last_log = time_ns, log
+            yield _made_whole(record, active[0][2]) if active else record
         if following := next(stream, None):
             heapq.heappush(active, (following.time_ns, rank, following, stream, log))
 
@@ -99,13 +100,39 @@ def _require_one_receiver(earlier: Log, later: Log, wanted: Content) -> None:
         one = next(ours, None)
     if one is None:
         return
+    if following := next(ours, None):
+        ours = chain([following], ours)
+    elif _are_pieces(one, other):  # a logger that starts a new file does not wait for the epoch's end
+        return
     while one and other and abs(one.time_ns - other.time_ns) > _SAME_TIME_NS:
         one, other = (next(ours, None), other) if one.time_ns < other.time_ns else (one, next(theirs, None))
+    if one and other and _are_pieces(one, other):
+        raise CoopnavError(
+            f"{earlier.name} and {later.name} overlap in time from {format_utc(start_ns)} but share no signal, so "
+            "nothing shows that they are of one receiver. Give one of them, or one file with all the signals."
+        )
     if not (one and other and _agree(one, other)):
         raise CoopnavError(
             f"{earlier.name} and {later.name} overlap in time from {format_utc(start_ns)} but come from different "
             "receivers. Give one receiver's files at a time; `solve` takes another's with --peer or --base."
         )
+
+
+def _are_pieces(one: Timed, other: Timed) -> bool:
+    """Whether two records are of one instant and have no signal in common."""
+    if not (isinstance(one, Epoch) and isinstance(other, Epoch)) or abs(one.time_ns - other.time_ns) > _SAME_EPOCH_NS:
+        return False
+    ours, theirs = (epoch.signals[["satellite", "signal"]].tolist() for epoch in (one, other))
+    return set(ours).isdisjoint(theirs)
+
+
+def _made_whole(record: Timed, other: Timed) -> Timed:
+    """The record with the rest of its signals, if the next file begins with those."""
+    if record.time_ns != other.time_ns or not _are_pieces(record, other):
+        return record
+    assert isinstance(record, Epoch) and isinstance(other, Epoch)
+    signals = np.concatenate([record.signals, other.signals], dtype=OBSERVATION)[:MAX_SIGNALS]
+    return Epoch(record.time_ns, np.sort(signals, order=["satellite", "signal"]))
 
 
 def _agree(one: Timed, other: Timed) -> bool:
