@@ -79,3 +79,9 @@ def test_a_row_that_lost_a_cell_is_skipped_rather_than_read_shifted(tmp_path):
     epochs, diagnostics = epochs_of(saved(tmp_path / "log.txt", content(ANDROID).replace(b",10,2,0.0,", b",2,0.0,", 1)))
     assert diagnostics.skipped == {"damaged row": 1}
     assert len(epochs[0].signals) == len(epochs_of(recording(ANDROID))[0][0].signals) - 1
+
+
+def test_a_row_with_a_garbled_tag_is_counted_and_rows_of_other_kinds_are_not(tmp_path):
+    others = b"Agc,1694113198000,67624000000,18,,-1378148348376188193,0.3,7,,,10,40.2,1575420030,1\nNav" + b",3" * 36
+    text = content(ANDROID).replace(b"\nRaw,", b"\n" + others + b"\nR#w,", 1)
+    assert epochs_of(saved(tmp_path / "log.txt", text))[1].skipped == {"damaged row": 1}

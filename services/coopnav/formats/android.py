@@ -27,6 +27,7 @@ RAW = Layout(
     ),
     aliases={"raw": ("messagetype",)},
     tag="raw",
+    telltales={"fullbiasnanos": r"-\d{18,19}", "constellationtype": r"\d"},
 )
 _FIX = Layout(
     "phone positions",

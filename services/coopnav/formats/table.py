@@ -44,6 +44,7 @@ _MIN_UNIX_DIGITS = 10
 _MAX_INTEGER_DIGITS = 20
 
 Value = TypeVar("Value")
+_Line = tuple[int, list[str], bool]
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Layout:
     timed: bool = False  # it needs gps_week and gps_tow_s, or utc, or unix_s
     aliases: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     tag: str = ""  # in a file with several kinds of row, what the first required column says in ours
+    telltales: Mapping[str, str] = field(default_factory=dict)  # patterns, by column, that only our rows all match
 
     def locate(self, cells: list[str]) -> dict[str, list[int]]:
         """Where a header has each known column. A column's own name goes before its aliases."""
@@ -171,8 +173,7 @@ def read_rows(source: Source, layout: Layout, convert: Callable[[Row], Value | N
     columns = _columns_of(header, layout, source.name)
     rows = _rows_under(header, lines)
     if layout.tag:
-        at = columns[layout.required[0]]
-        rows = (row for row in rows if layout.tag in "".join(row[1][at : at + 1]).lower())
+        rows = _tagged(rows, layout, columns, source)
     sample = list(islice(rows, 1 if source.live else _SAMPLED_ROWS))
     cells = (row[at] for _, row, _ in sample for at in columns.values() if at < len(row))
     spelling = Spelling.of(cells, header.delimiter)
@@ -234,13 +235,25 @@ def _columns_of(header: _Header, layout: Layout, name: str) -> dict[str, int]:
     return {column: places[0] for column, places in header.found.items()}
 
 
-def _rows_under(header: _Header, lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, list[str], bool]]:
+def _rows_under(header: _Header, lines: Iterator[tuple[int, str]]) -> Iterator[_Line]:
     """Line number, cells and whether the line has its end; without blank rows, comments and repeated headers."""
     for number, line in lines:
         cells = _split(line, header.delimiter)
         comment = line.startswith("#") and len(cells) != len(header.cells)
         if "".join(cells).strip() and cells != header.cells and not comment:
             yield number, cells, line.endswith("\n")
+
+
+def _tagged(rows: Iterator[_Line], layout: Layout, columns: dict[str, int], source: Source) -> Iterator[_Line]:
+    """The rows of the layout's kind. One that is of that kind by all but its tag is counted as damaged."""
+    telltales = [(columns[column], re.compile(pattern)) for column, pattern in layout.telltales.items()]
+    tag_at = columns[layout.required[0]]
+    for row in rows:
+        number, cells, _ = row
+        if layout.tag in "".join(cells[tag_at : tag_at + 1]).lower():
+            yield row
+        elif telltales and all(at < len(cells) and pattern.fullmatch(cells[at].strip()) for at, pattern in telltales):
+            source.skip("damaged row", number, f"these are {layout.title}, but the row's tag is garbled")
 
 
 @lru_cache(maxsize=1024)
