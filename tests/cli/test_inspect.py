@@ -1,5 +1,7 @@
 """`coopnav inspect`, against what each recording's README says."""
 
+import os
+
 from coopnav.errors import Diagnostics
 from coopnav.formats.summary import summarise
 from tests.support.command import coopnav, refusal
@@ -40,3 +42,8 @@ def test_positions_and_radio_samples_are_told_from_observations():
 
 def test_an_unknown_file_is_refused_with_the_known_formats(tmp_path):
     assert "not recognised. Give RINEX, UBX" in refusal("inspect", saved(tmp_path / "notes.txt", "hello"))
+
+
+def test_a_name_that_is_not_unicode_is_shown_escaped(tmp_path):
+    path = saved(tmp_path / os.fsdecode(b"caf\xe9.csv"), "gps_week,gps_tow_s,lat_deg,lon_deg,height_m\n2158,1,2,3,4\n")
+    assert "caf\\udce9.csv" in coopnav("inspect", path, env=os.environ | {"PYTHONIOENCODING": "utf-8:strict"}).stdout

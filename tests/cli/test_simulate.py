@@ -53,6 +53,7 @@ def test_solve_reads_each_car_of_a_fleet(tmp_path):
         (["observables", "--outage", "9,3"], "FROM,UNTIL"),
         (["observables", "--route", "circle", "--buildings", "20"], "--route city"),
         (["observables", "--seed", "-1"], "negative"),
+        (["observables", "--time", "1980-01-06"], "--time"),
         (["fleet", "--vehicles", "0"], "1 to 10000"),
         (["fleet", "--seconds", "1e6"], "over the limit"),
     ],

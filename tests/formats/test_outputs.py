@@ -159,3 +159,9 @@ def test_a_failure_leaves_an_old_file_alone_or_a_new_one_well_formed(tmp_path):
 def test_an_impossible_output_is_refused_before_any_work(name, message, tmp_path):
     with pytest.raises(CoopnavError, match=message):
         write_fixes(failing_after(0), tmp_path / name)
+
+
+@pytest.mark.parametrize("extension", ["gpx", "kml", "geojson"])
+def test_a_track_for_maps_given_as_input_is_called_that(extension, tmp_path):
+    with pytest.raises(CoopnavError, match="is a track for maps"):
+        read_positions(written(tmp_path, extension), Diagnostics())

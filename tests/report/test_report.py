@@ -112,3 +112,13 @@ def test_input_that_cannot_be_compared_is_refused_or_flagged(folder):
         with pytest.raises(CoopnavError, match=message):
             report_files([folder / name for name in names], folder / "truth.csv", Diagnostics())
     assert "longitude are not swapped" in report_files([folder / "swapped.csv"], folder / "truth.csv", Diagnostics())
+
+
+def test_runs_may_be_rtklibs_or_a_receivers_own_and_nmea_takes_a_date(folder):
+    for name in ("run.pos", "run.nmea"):
+        write_fixes((fix(at, 3.0) for at in range(30, 100)), folder / name)
+    sentences = (folder / "run.nmea").read_text().splitlines(keepends=True)
+    (folder / "run.nmea").write_text("".join(line for line in sentences if "RMC" not in line))
+    options = ("--truth", folder / "truth.csv", "--date", "2024-05-01", "-o", "-")
+    page = coopnav("report", folder / "run.pos", folder / "run.nmea", *options).stdout
+    assert page.count('<td data-figure="h_rms_m">3.00</td>') == 2

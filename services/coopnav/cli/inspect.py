@@ -18,4 +18,5 @@ def command(
 
     with reported_diagnostics() as diagnostics:
         for name, lines in summarise(files, diagnostics, parse_time(date, "--date") if date else None):
-            print(name, *(f"  {label:13}{text}" for label, text in lines), sep="\n", flush=True)
+            page = "\n".join([name, *(f"  {label:13}{text}" for label, text in lines)])
+            print(page.encode(errors="backslashreplace").decode(), flush=True)  # a file's name need not be Unicode

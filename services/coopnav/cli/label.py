@@ -35,6 +35,7 @@ def command(
     from coopnav.fusion.reference import ReferenceTrack
     from coopnav.report.labels_csv import HEADER, label_lines
 
+    output = None if str(output) == "-" else output
     check_destination(output, [*files, truth])
     counts: Counter[int] = Counter()
     with reported_diagnostics() as diagnostics:

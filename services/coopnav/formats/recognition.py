@@ -35,7 +35,9 @@ _RINEX_VERSION = re.compile(
 _ANDROID = re.compile(rb"(?im)^\W{0,9}Raw[,;\t].{0,99}TimeNanos|^Raw,\d+,-?\d+,[^,]*,[^,]*,-\d{18,19},")
 _RTKLIB_POS = re.compile(rb"(?m)^ *%\s*(GPST|UTC|JST)[\s,;]+(latitude\(d|x-ecef|e-baseline)")
 _MESSAGES_OF_A_STREAM = 5
+_MAP_TRACK = rb'(?s)\A.{0,200}(<gpx\b|<kml\b|"FeatureCollection")'
 _OTHER_KINDS = (
+    (_MAP_TRACK, "is a track for maps (GPX, KML or GeoJSON), which is written but not read"),
     (rb"\A\s*\Z", "is empty"),
     (rb"\A" + OFFICE_DOCUMENT, "is a spreadsheet or office document; save it as CSV"),
     (rb"(?i)\A\s*<(!doctype html|html)", "is a web page, perhaps the login page of a download that failed"),
@@ -59,7 +61,7 @@ def recognise(head: bytes) -> Format | None:
         return Format("RTKLIB solution", Content.POSITIONS, "rtklib_pos", sortable=True)  # a backward run is reversed
     if kind := recognise_uwb(head):
         return Format(kind.title, Content.UWB, kind.module)
-    if has_header(head, POSITIONS):
+    if has_header(head, POSITIONS) and not re.search(_MAP_TRACK, head):
         return Format("CSV of positions", Content.POSITIONS, "fixes_csv", sortable=True)
     if protocols := _protocols(head):
         return Format(" and ".join(protocols), Content.ALL, "devices.stream", raw=protocols != ["NMEA"])

@@ -10,7 +10,7 @@ from coopnav.formats.rinex.writer import write_navigation, write_observations
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.positions import PositionSample
 from coopnav.gnss.signals import parse_signal, satellite_name, signal_name
-from coopnav.gnss.time import SECOND_NS
+from coopnav.gnss.time import DAY_NS, LATEST_NS, SECOND_NS
 from coopnav.simulator.constellation import ISSUE_NS, Constellation
 from coopnav.simulator.fleet import Scenario, Step, Vehicle, simulate_drive, tick_times_ns
 from coopnav.simulator.observables import Path as SignalPath
@@ -30,11 +30,13 @@ def write_simulation(scenario: Scenario, vehicles: Sequence[Vehicle], seconds: f
         raise CoopnavError(
             f"{epochs:.0f} epochs are over the limit of {MAX_EPOCHS}. Ask for fewer seconds or vehicles."
         )
+    end_ns = scenario.start_ns + round(seconds * SECOND_NS)
+    if scenario.start_ns < DAY_NS or end_ns > LATEST_NS - DAY_NS:  # ephemerides reach beyond the drive
+        raise CoopnavError("--time: the drive must lie between 1980-01-07 and 2095-01-01. Give another time.")
     constellation = Constellation(scenario.systems, scenario.seed, scenario.common_errors)
     if folder.is_file():
         raise CoopnavError(f"{folder} is a file. Give -o a folder, since a simulation is several files.")
     folder.mkdir(parents=True, exist_ok=True)
-    end_ns = scenario.start_ns + round(seconds * SECOND_NS)
     times_ns = [*range(scenario.start_ns, end_ns, ISSUE_NS), end_ns]
     records = dict.fromkeys(record for time_ns in times_ns for record in constellation.broadcast(time_ns))
     write_navigation(records, folder / NAVIGATION_FILE)
