@@ -13,6 +13,9 @@ from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.time import format_utc, leap_seconds
 from coopnav.snapshot import Snapshot
 
+_TRUSTED_EPOCHS = 15  # go untested after a sound one, since the tests cost a tenth of a fix
+_STEADY_NS = 100_000_000  # a tag can become wrong only by breaking the log's rhythm by more than this
+
 
 class Vetting:
     """Each verdict stands until an epoch has enough satellites to overturn it."""
@@ -21,6 +24,7 @@ class Vetting:
         self._sky, self._diagnostics = sky, diagnostics
         self._reversed = False
         self._time_error_s = 0.0
+        self._tag_ns = self._step_ns = self._trusted = 0
 
     @property
     def mistimed(self) -> bool:
@@ -30,10 +34,10 @@ class Vetting:
         """The epoch with its Doppler put right, and what `Sky.measure` makes of it; None if its time is wrong."""
         epoch = _with_doppler_reversed(epoch) if self._reversed else epoch
         measurements = self._sky.measure(epoch)
-        if measurements is None:
-            return epoch, None
+        if not self._is_due(epoch.time_ns) or measurements is None:
+            return epoch, measurements
         if not math.isnan(error_s := time_error_s(measurements.rows, measurements.near_m)):
-            self._time_error_s = error_s
+            self._time_error_s, self._trusted = error_s, 0 if error_s else _TRUSTED_EPOCHS + 1
         if self.mistimed:
             self._diagnostics.skip("wrong time tag", self._describe_time_error(epoch.time_ns))
             return epoch, None
@@ -47,11 +51,19 @@ class Vetting:
         return epoch, measurements
 
     def snapshot(self) -> Snapshot:
-        return {"reversed": np.array(self._reversed), "time_error_s": np.array(self._time_error_s)}
+        rhythm = np.array([self._tag_ns, self._step_ns, self._trusted])
+        return {"reversed": np.array(self._reversed), "time_error_s": np.array(self._time_error_s), "rhythm": rhythm}
 
     def restore(self, snapshot: Snapshot) -> None:
         self._reversed = bool(snapshot.get("reversed", False))
         self._time_error_s = float(snapshot.get("time_error_s", 0.0))
+        self._tag_ns, self._step_ns, self._trusted = map(int, snapshot.get("rhythm", (0, 0, 0)))
+
+    def _is_due(self, tag_ns: int) -> bool:
+        step_ns = tag_ns - self._tag_ns
+        self._trusted = max(self._trusted - 1, 0) if abs(step_ns - self._step_ns) < _STEADY_NS else 0
+        self._tag_ns, self._step_ns = tag_ns, step_ns
+        return not self._trusted
 
     def _describe_time_error(self, tag_ns: int) -> str:
         error_s = self._time_error_s
