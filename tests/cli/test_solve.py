@@ -85,3 +85,9 @@ def test_help_lists_every_command_and_imports_no_numba():
     ]:
         assert f"\n  {name} " in result.stdout
     assert "numba" not in result.stderr
+
+
+def test_an_input_is_never_the_output(tmp_path):
+    log = saved(tmp_path / "log.txt", content(M8T))
+    assert "overwritten" in refusal("solve", log, recording(TST_NAVIGATION), "-o", log)
+    assert log.read_bytes() == content(M8T)
