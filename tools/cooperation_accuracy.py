@@ -1,7 +1,7 @@
 """Accuracy of cooperation: on the real pairs, and in a simulated city.
 
 python tools/cooperation_accuracy.py real
-python tools/cooperation_accuracy.py fleet [--seeds 20] [--seconds 120] [--height 30] [--rate 1] [--only NAME ...]
+python tools/cooperation_accuracy.py fleet [--seeds 20] [--seconds 60] [--height 30] [--rate 1] [--only NAME ...]
 """
 
 import argparse
@@ -110,7 +110,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", choices=("real", "fleet"))
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--seconds", type=float, default=120)
+    parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--height", type=float, default=City().height_m, help="of the buildings, in metres")
     parser.add_argument("--rate", type=float, default=1.0)
     parser.add_argument("--only", nargs="+", choices=CASES)

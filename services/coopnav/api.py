@@ -49,7 +49,10 @@ def solve(
     date_ns = parse_utc(date.isoformat()) if date else None
     options = Options(filter=filter, seed=seed, uwb_calibration=uwb_calibration, **lever_fields(lever_arm))
     ranging = UwbInput(
-        ranges=(Path(uwb),) if uwb else (), anchors=(Path(anchors),) if anchors else (), shift_s=uwb_shift_s
+        anchors_elsewhere=bool(peers or base),
+        ranges=(Path(uwb),) if uwb else (),
+        anchors=(Path(anchors),) if anchors else (),
+        shift_s=uwb_shift_s,
     )
     records = read_records([Path(file) for file in files], diagnostics, date_ns=date_ns, uwb=ranging)
     if peers or base or base_position is not None:

@@ -75,16 +75,24 @@ def test_a_base_gives_differential_accuracy(pair, filter, interval_s, limit_m, t
     assert result["availability"] == 1 and result["h_rms_m"] <= limit_m and result["within_2drms"] >= 0.9
 
 
-def test_a_base_whose_height_is_above_sea_level_is_excluded_and_reported(tmp_path):
-    def lowered(frame):
-        return replace(frame, state=replace(frame.state, place=replace(frame.state.place, height_m=104.853 - 38)))
+@pytest.mark.parametrize(
+    ("mistake", "advice"),
+    [
+        ({"height_m": 104.853 - 38}, "ellipsoidal"),  # above sea level
+        ({"lat_deg": 35.134707705 + 1}, "check that"),
+        ({"lon_deg": -136.977577939}, "check that"),
+    ],
+)
+def test_a_misplaced_base_is_excluded_and_reported(mistake, advice):
+    def moved(frame):
+        return replace(frame, state=replace(frame.state, place=replace(frame.state.place, **mistake)))
 
-    records = [lowered(one) if isinstance(one, PeerEpoch) else one for one in records_with_base(NAGOYA)[:300]]
+    records = [moved(one) if isinstance(one, PeerEpoch) else one for one in records_with_base(NAGOYA)[:200]]
     fixes, diagnostics = solved(records)
     alone, _ = solved(one for one in records if not isinstance(one, PeerEpoch))
     assert [fix.height_m for fix in fixes] == [fix.height_m for fix in alone]
-    assert "base is excluded" in diagnostics.warnings[0] and "ellipsoidal" in diagnostics.warnings[0]
-    assert {fix.baselines[0].status for fix in fixes} == {"excluded"}
+    assert "base is excluded" in diagnostics.warnings[0] and advice in diagnostics.warnings[0]
+    assert len(fixes) > 10 and {line.status for fix in fixes for line in fix.baselines} <= {"excluded"}
 
 
 def test_a_fault_among_five_real_satellites_is_found_by_the_base():

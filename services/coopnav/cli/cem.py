@@ -11,6 +11,7 @@ import typer
 
 from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
+from coopnav.cli.destination import check_destination
 from coopnav.cli.options import DateOption, FilterOption, parse_place, parse_time
 from coopnav.errors import CoopnavError
 from coopnav.fusion.options import DEFAULT_FILTER, Options
@@ -40,7 +41,7 @@ def encode(
     from coopnav.exchange.encoder import StreamEncoder
     from coopnav.exchange.frame_files import write_frames
 
-    _refuse_overwriting(files, output)
+    check_destination(output, files)
     place = parse_place(position, "--position") if position else None
     date_ns = parse_time(date, "--date") if date else None
     with reported_diagnostics() as diagnostics:
@@ -63,7 +64,7 @@ def decode(
     """Turn frames into JSON, one a line, which `encode` turns into the same bytes."""
     from coopnav.exchange.conversion import write_decoded
 
-    _refuse_overwriting([file], output)
+    check_destination(output, [file])
     with reported_diagnostics() as diagnostics:
         count = write_decoded(file, output, sender, diagnostics)
     if not count:
@@ -106,7 +107,7 @@ def link(
     if not 0 <= speed < math.inf:
         raise CoopnavError(f"--speed {speed}: give a multiple of real time, or 0 for as fast as the neighbours.")
     for written in (output, baselines):
-        _refuse_overwriting([Path(source) for source in sources], written)
+        check_destination(written, [*map(Path, (*sources, *(uwb or ()))), *(anchors or ())])
     options, encoder = Options(filter=filter), StreamEncoder(check_vehicle_id(vehicle), signals, version_1)
     place = parse_place(position, "--position") if position else None
     date_ns = parse_time(date, "--date") if date else None
@@ -124,8 +125,3 @@ def link(
     traffic = linked.traffic
     rate = f", {traffic.sent_bytes / traffic.seconds:.0f} bytes a second" if traffic.seconds else ""
     say(f"{vehicle}: {count} fixes; {traffic.sent} frames sent{rate}; {traffic.received} received.")
-
-
-def _refuse_overwriting(inputs: list[Path], output: Path | None) -> None:
-    if output and output.resolve() in (path.resolve() for path in inputs):
-        raise CoopnavError(f"{output} is also an input, and would be overwritten. Give another name.")

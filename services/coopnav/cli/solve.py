@@ -9,6 +9,7 @@ import typer
 
 from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
+from coopnav.cli.destination import check_destination
 from coopnav.cli.options import DateOption, FilterOption, OutputOption, SeedOption, parse_place, parse_time
 from coopnav.cli.watch import watched
 from coopnav.errors import CoopnavError
@@ -45,13 +46,16 @@ def command(
         raise CoopnavError("give the files to solve: observations and ephemerides, or positions with --uwb.")
     options = Options(filter=filter, seed=seed, **uwb_options.engine_fields(uwb_calibration, lever_arm))
     ranging = replace(uwb_options.uwb_input(anchors, uwb_shift, uwb_start, uwb_rate, uwb_tag), ranges=tuple(uwb or ()))
+    ranging = replace(ranging, anchors_elsewhere=bool(peer or base))  # a range may be to a neighbour
     date_ns = parse_time(date, "--date") if date else None
     place = parse_place(base_position, "--base-position") if base_position is not None else None
     if baselines and not (peer or base):
         raise CoopnavError("--baselines needs somebody to measure to. Add --peer or --base.")
-    for log in (*(files or ()), *(peer or ()), base, output):
-        if baselines and log and log.resolve() == baselines.resolve():
-            raise CoopnavError(f"--baselines {baselines} would overwrite {log}. Give another name.")
+    inputs = [*(files or ()), *(uwb or ()), *(anchors or ()), *(peer or ()), *([base] if base else ())]
+    check_destination(output, inputs)
+    check_destination(baselines, inputs)
+    if baselines and output and baselines.resolve() == output.resolve():
+        raise CoopnavError(f"{output} cannot hold both the fixes and the baselines. Give two names.")
 
     from coopnav.formats.baselines_csv import writing_baselines
     from coopnav.formats.outputs import write_fixes

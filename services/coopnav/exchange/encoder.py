@@ -47,7 +47,7 @@ class StreamEncoder:
         self.station = station_id(name)
         sendable = name != str(self.station) and name.isascii() and name.isprintable() and 0 < len(name) <= _MAX_NAME
         self._name = name if sendable else None
-        self._limit, self._extended = signals, not version_1
+        self.limit, self._extended = signals, not version_1
         self._dialect = dialect(self._extended)
         self._intra: _Intra | None = None
         self._losses: Counter[int] = Counter()
@@ -126,16 +126,16 @@ class StreamEncoder:
     def _best_rows(self, signals: Table, keys: list[int], sky: Table | None) -> list[int]:
         """Of those that can be sent, in the epoch's order."""
         order: Iterable[int] = range(len(keys))
-        if len(keys) > self._limit or not self._extended:
+        if len(keys) > self.limit or not self._extended:
             fields, sent = self._dialect.fields, set(self._intra.keys if self._intra else ())
             named_rows = np.array([self._dialect.name_of(key) is not None for key in keys], bool)
             ranging = named_rows & (fields.counts(self._values(signals))[:, 0] < fields.unavailable[0])
-            order = ranked(signals, ranging, np.array([key in sent for key in keys], bool), sky, self._limit)
+            order = ranked(signals, ranging, np.array([key in sent for key in keys], bool), sky, self.limit)
         named: dict[object, int] = {}
         for row in order:
             named.setdefault(self._dialect.name_of(keys[row]), row)
         named.pop(None, None)
-        return sorted(list(named.values())[: self._limit])
+        return sorted(list(named.values())[: self.limit])
 
     def _values(self, signals: Table) -> Matrix:
         values = np.empty((len(signals), 4))

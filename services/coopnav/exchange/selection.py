@@ -34,7 +34,10 @@ def ranked(signals: Table, ranging: Mask, sent: Mask, sky: Table | None, limit: 
         place = np.array([places.get(satellite, -1) for satellite in signals["satellite"].tolist()], int)
         sound = np.flatnonzero((tiers == _FIRST_BAND) & (place >= 0) & (strength_db > -_SOUND_DB))
         if len(sound) > limit:
-            tiers[sound[_spread(sky[place[sound]], sent[sound], limit)]] -= 1
+            # A strong signal that does not fit may be a satellite's fault, of which the neighbours need the evidence.
+            misfit = np.isin(signals["satellite"], sky["satellite"]) & (place < 0) & (strength_db > -_SOUND_DB / 2)
+            evidence = np.flatnonzero(misfit & (tiers == _FIRST_BAND))[: min(limit // 10, 1)]
+            tiers[[*evidence, *sound[_spread(sky[place[sound]], sent[sound], limit - len(evidence))]]] -= 1
     return np.lexsort((-strength_db, tiers)).tolist()
 
 

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
-from coopnav.errors import CoopnavError
 from coopnav.formats.fixes_csv import week_and_second
 from coopnav.gnss.fix import Fix
 
@@ -16,8 +15,6 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def writing_baselines(fixes: Iterable[Fix], path: Path | None) -> Iterator[Fix]:
     """The same fixes. The file is made when the first one comes; None is standard output, line by line."""
-    if path and not path.parent.is_dir():
-        raise CoopnavError(f"{path}: the folder {path.parent} does not exist. Create it first.")
     remaining = iter(fixes)
     fix = next(remaining, None)
     with open(path, "w", encoding="utf-8", errors="replace", newline="") if path else nullcontext(sys.stdout) as file:

@@ -12,6 +12,7 @@ from coopnav.fusion.options import Options
 from coopnav.fusion.sky import Sky
 from coopnav.fusion.uwb.anchors import Anchors
 from coopnav.fusion.uwb.cadence import Cadence
+from coopnav.fusion.vetting import Vetting
 from coopnav.gnss.ephemeris import NavigationRecord
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.fix import Fix, Status
@@ -41,6 +42,7 @@ class Engine:
         self.diagnostics = diagnostics or Diagnostics()
         self.navigation = NavigationStore()
         self._sky = Sky(self.navigation, self.options)
+        self._vetting = Vetting(self._sky, self.diagnostics)
         self._estimator = make_estimator(self.options)
         self._last_epoch_ns = -1
         self.anchors = Anchors()
@@ -90,7 +92,7 @@ class Engine:
         return self._latest[1].signals if self._latest and self._latest[1] else None
 
     def snapshot(self) -> Snapshot:
-        parts = nest(sky=self._sky.snapshot(), estimator=self._estimator.snapshot())
+        parts = nest(sky=self._sky.snapshot(), vetting=self._vetting.snapshot(), estimator=self._estimator.snapshot())
         parts |= nest(anchors=self.anchors.snapshot(), cadence=self._cadence.snapshot())
         parts |= nest(aiding=self._aiding.snapshot()) if self._aiding else {}
         parts |= nest(cooperation=self._cooperation.snapshot()) if self._cooperation else {}
@@ -99,6 +101,7 @@ class Engine:
     def restore(self, snapshot: Snapshot) -> None:
         self._last_epoch_ns = int(snapshot["last_epoch_ns"])
         self._sky.restore(part(snapshot, "sky"))
+        self._vetting.restore(part(snapshot, "vetting"))
         self._estimator.restore(part(snapshot, "estimator"))
         self.anchors.restore(part(snapshot, "anchors"))
         self._cadence.restore(part(snapshot, "cadence"))
@@ -131,7 +134,7 @@ class Engine:
                 for *measured, name in rows
             ]
             rows, record = list(compress(rows, kept)), UwbRanges(record.ranges[kept])
-        if self.name and not self._aiding:
+        if not self._aiding:
             for *_, name in rows:  # perhaps to a vehicle that has not been heard yet, which must not start anything
                 shown = name.decode(errors="replace")
                 self.diagnostics.skip("unknown anchor", f"no position is given for the anchor {shown!r}")
@@ -147,7 +150,8 @@ class Engine:
             self.diagnostics.skip("epoch out of order", f"the epoch of {format_utc(epoch.time_ns)}")
             return []
         self._last_epoch_ns = epoch.time_ns
-        measurements = unscreened = self._sky.measure(epoch)
+        epoch, measurements = self._vetting.measure(epoch)
+        unscreened = measurements
         if self._cooperation and measurements:
             measurements = self._cooperation.screen(epoch, measurements)
         if self._aiding:
@@ -157,7 +161,8 @@ class Engine:
             earlier, estimate = [], self._estimator.step(measurements) if measurements else None
         self._latest = epoch, estimate
         if estimate is None:
-            self.diagnostics.skip("too few usable satellites", f"no fix at {format_utc(epoch.time_ns)}")
+            if not self._vetting.mistimed:
+                self.diagnostics.skip("too few usable satellites", f"no fix at {format_utc(epoch.time_ns)}")
             return earlier
         if estimate.status is Status.MEASURED:
             self._sky.follow(epoch.time_ns, estimate.pvt)

@@ -19,7 +19,7 @@ from coopnav.gnss.fix import Fix
 from coopnav.gnss.frames import distance_m
 from coopnav.gnss.peers import PeerEpoch, PeerState
 from coopnav.gnss.uwb import UWB_RANGE, UwbRanges
-from coopnav.kernel import Vector
+from coopnav.kernel import Table, Vector
 from coopnav.simulator.channel import Channel, ChannelModel
 from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.city import cast_ray as cast_ray
@@ -113,7 +113,7 @@ class CooperativeFleet:
         self._encoders = {one.id: StreamEncoder(one.id, radio.signals, radio.version_1) for one in vehicles}
         self._encoders |= {one.id: StreamEncoder(one.id, radio.station_signals) for one in stations}
         self._decoders = {one.id: StreamDecoder() for one in vehicles}
-        self._channel = Channel(radio.channel, scenario.seed)
+        self.channel = Channel(radio.channel, scenario.seed)
         self._ranging = FleetRanging(scenario, self._members, uwb) if uwb else None
 
     def run(self, seconds: float) -> Iterator[Outcome]:
@@ -126,25 +126,25 @@ class CooperativeFleet:
                 if engine := self.engines.get(step.vehicle):
                     records = [*([ranges[step.vehicle]] if step.vehicle in ranges else []), *step.records]
                     fixes = [fix for record in records for fix in engine.push(record)]
-                    offer = engine.offer()
+                    offer, sky = engine.offer(), engine.sky
                     if fixes and offer and offer.state:
                         yield Outcome(step.vehicle, step.truth, offer.state, fixes[-1])
                 else:
                     offer = PeerEpoch(step.vehicle, step.epoch, PeerState.of_station(time_ns, step.truth.place))
+                    sky = None
                 if offer:
-                    self._broadcast(self._tamper(offer), step, steps)
+                    self._broadcast(self._tamper(offer), sky, step, steps)
 
     def _receive(self, time_ns: int) -> None:
         parse = cache(partial(codec.decode, in_range=False))  # the same bytes give every receiver the same
-        for receiver, frame in self._channel.arrivals(time_ns):
+        for receiver, frame in self.channel.arrivals(time_ns):
             engine = self.engines[receiver]
             try:
                 engine.push(self._decoders[receiver].take(parse(frame)))
             except BadFrame as bad:
                 engine.diagnostics.skip(bad.reason, str(bad))
 
-    def _broadcast(self, offer: PeerEpoch, sender: Step, steps: Sequence[Step]) -> None:
-        sky = self.engines[sender.vehicle].sky if sender.vehicle in self.engines else None
+    def _broadcast(self, offer: PeerEpoch, sky: Table | None, sender: Step, steps: Sequence[Step]) -> None:
         if not (frame := self._encoders[sender.vehicle].encode(offer, sky=sky)):
             return
         self.sent_bytes[sender.vehicle] += len(frame)
@@ -153,4 +153,4 @@ class CooperativeFleet:
         if sender.vehicle in self.engines:
             hearers = [one for one in hearers[: self._radio.neighbours] if one[0] <= self._radio.range_m]
         for _, receiver in hearers:
-            self._channel.send(sender.epoch.time_ns, receiver, frame)
+            self.channel.send(sender.epoch.time_ns, receiver, frame)

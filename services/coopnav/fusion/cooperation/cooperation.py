@@ -92,7 +92,7 @@ class Cooperation:
         for sightings in (hood.own.sightings, *(one.pair.singles for one in hood.neighbours)):
             forget_slipped(sightings, epoch.signals)
         if now_ns - self._stepped_ns >= _STEP_NS:
-            self._looks = self._look(measurements.near_m)
+            self._looks = self._look(measurements)
         if not self._faulty_until_ns:
             return measurements
         return replace(measurements, rows=measurements.rows[~self._faulty(measurements)])
@@ -153,17 +153,19 @@ class Cooperation:
             if len(targets) == 1:
                 hood.ranges.add(measured.time_ns, sender.station, targets[0], measured.range_m, measured.sigma_m)
 
-    def _look(self, near_m: Vector) -> dict[Neighbour, Look]:
+    def _look(self, measurements: Measurements) -> dict[Neighbour, Look]:
         """What the neighbours' frames show, and their verdict on the satellites."""
         now_ns, looks = self._tag_ns, {}
         self._hood.expire(now_ns)
         for one in self._hood.neighbours:
             timely = abs(now_ns - one.frame.epoch.time_ns) <= usable_age_ns(one.surveyed)
-            if timely and (one.fresh or one.surveyed) and (look := one.look(self._sky, near_m)):
+            if timely and (one.fresh or one.surveyed) and (look := one.look(self._sky, measurements.near_m)):
                 looks[one] = look
         held = self._faulty_until_ns = {key: end for key, end in self._faulty_until_ns.items() if end > now_ns}
         witnesses = ((look[2], one.surveyed) for one, look in looks.items() if one.excluded_until_ns <= now_ns)
-        for satellite, bias_m in faulty_satellites(witnesses).items():
+        for satellite, bias_m in faulty_satellites(witnesses, self._hood.own.sightings).items():
+            if satellite not in measurements.rows["satellite"]:
+                continue
             if satellite not in held:
                 self._diagnostics.warn(
                     f"{satellite_name(satellite)} is excluded from {format_utc(now_ns)} on: "
@@ -176,7 +178,7 @@ class Cooperation:
         return np.isin(measurements.rows["satellite"], list(self._faulty_until_ns))
 
     def _step(self, measurements: Measurements, alone: Estimate) -> None:
-        looks = self._look(measurements.near_m) if self._looks is None else self._looks
+        looks = self._look(measurements) if self._looks is None else self._looks
         rows = measurements.rows[~self._faulty(measurements)] if self._faulty_until_ns else measurements.rows
         position_m, covariance_m2 = alone.pvt[:VELOCITY].copy(), np.ascontiguousarray(alone.covariance_m2)
         sightings = sight(rows, position_m, SETTINGS.odometry)

@@ -22,10 +22,11 @@ _AGREEMENT_SHARE = 0.03
 _SEEN, _VOTES, _SUM, _SQUARES = range(4)
 
 
-def faulty_satellites(witnesses: Iterable[tuple[Table, bool]]) -> dict[int, float]:
+def faulty_satellites(witnesses: Iterable[tuple[Table, bool]], own: Table) -> dict[int, float]:
     """The satellites whose range all but a few witnesses find wrong by the same amount, and that amount.
 
-    A witness is its sightings and whether it is surveyed. A reflection is one antenna's own and differs from
+    A witness is its sightings and whether it is surveyed; `own` is the vehicle's last sightings.
+    A reflection is one antenna's own and differs from
     the next one's. A satellite's fault is everybody's.
     """
     tally = np.zeros((SATELLITE_IDS, 4))
@@ -36,9 +37,16 @@ def faulty_satellites(witnesses: Iterable[tuple[Table, bool]]) -> dict[int, floa
         seen, votes, total_m, squares_m2 = tally[satellite].tolist()
         mean_m = total_m / votes
         agreed = squares_m2 / votes - mean_m**2 < (_AGREEMENT_M + _AGREEMENT_SHARE * abs(mean_m)) ** 2
-        if agreed and votes >= _MAJORITY * seen:
+        if agreed and votes >= _MAJORITY * seen and not _cleared(own, satellite, mean_m):
             faults[satellite] = mean_m
     return faults if len(faults) <= MOST_FAULTY else {}
+
+
+def _cleared(own: Table, satellite: int, bias_m: float) -> bool:
+    """Whether the vehicle sees enough itself to tell that it does not have this fault."""
+    primary = own[own["primary"]]
+    excess_m = primary["excess_m"][primary["satellite"] == satellite]
+    return len(primary) > _WITNESS_SATELLITES and bool(np.any(np.abs(excess_m - bias_m) > abs(bias_m) / 2))
 
 
 @kernel

@@ -27,6 +27,7 @@ _REPLACED_NS = 2 * SECOND_NS  # a neighbour that is silent this long gives its p
 _RANGE_AHEAD_S = 0.15  # how far a trail is carried on to meet a range
 _FORESEEN_S = 2.5
 _BETTER_PLACED = 0.5  # of the variance: a moving neighbour serves as the reference only if that at least halves it
+_FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a reference that would move the fix by more is itself what is wrong
 _NO_REFERENCE = Reference(0, np.zeros(3), np.eye(3), 0.0)
 
 Look = tuple[Vector, Matrix, Table]
@@ -119,7 +120,7 @@ class Neighbourhood:
         neighbour.fresh = False
         neighbour.pair.step(self.own, neighbour.trail, (now_ns - neighbour.frame.epoch.time_ns) * 1e-9)
         if neighbour.surveyed:
-            return trust.misplaced_station(look[0], look[2])
+            return trust.misplaced_station(neighbour)
         return trust.misplaced_vehicle(neighbour, self.own)
 
     def _due_ranges(self, now_ns: int) -> list[_Due]:
@@ -161,7 +162,8 @@ class Neighbourhood:
                 error_m, covariance_m2 = one.pair.error(self.own, one.trail)
                 through_m2 += covariance_m2.trace()
                 share = own_m2**2 / (own_m2**2 + through_m2**2)
-                if share > best.share and (one.surveyed or through_m2 < _BETTER_PLACED * own_m2):
+                believable = dot3(error_m, error_m) < _FARTHEST_M**2 + _FARTHEST_SIGMAS**2 * own_m2
+                if believable and share > best.share and (one.surveyed or through_m2 < _BETTER_PLACED * own_m2):
                     best = Reference(member, error_m, covariance_m2, float(share))
         return best
 
@@ -171,14 +173,21 @@ class Neighbourhood:
         weights = np.array([self._weight, *(one.weight for one in self.neighbours)])
         up = here_m / math.sqrt(dot3(here_m, here_m))
         solved, solution = solve(network.information, network.evidence, stated_m2, weights, up, reference, model)
-        if not solved:  # rounding has spoilt the likelihood
-            network.information.fill(0.0)
-            network.evidence.fill(0.0)
+        if solved:
+            scratch = network.information.copy(), network.evidence.copy()
+            for final, *measured in sorted(due, key=lambda one: not one.final):
+                add_range(*((network.information, network.evidence) if final else scratch), solution, *measured, model)
+        if not (solved and self._is_plausible(solution, reference)):
+            network.clear()
+            self._diagnostics.skip("inconsistent ranges", "the ranges between vehicles contradict the own estimate")
             return None
         self._weight, *others = weights.tolist()
         for one, weight in zip(self.neighbours, others, strict=True):
             one.weight = weight
-        scratch = network.information.copy(), network.evidence.copy()
-        for final, *measured in sorted(due, key=lambda one: not one.final):
-            add_range(*((network.information, network.evidence) if final else scratch), solution, *measured, model)
-        return solution if math.isfinite(solution.mean.sum()) and solution.covariance.diagonal().min() > 0 else None
+        return solution
+
+    def _is_plausible(self, solution: Solution, reference: Reference) -> bool:
+        """The last defence against bad ranges: they may not move the fix grossly beyond what the reference does."""
+        expected_m = -reference.share * reference.error_m
+        apart = trust.is_gross(solution.mean[:3] - expected_m, self.own.stated_m2)
+        return not apart and bool(solution.covariance.diagonal().min() > 0)

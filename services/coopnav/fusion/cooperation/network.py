@@ -65,6 +65,10 @@ class Network:
         kept = np.flatnonzero(np.arange(len(self.evidence)) // 3 != member)
         self.information, self.evidence = self.information[np.ix_(kept, kept)], self.evidence[kept]
 
+    def clear(self) -> None:
+        self.information.fill(0.0)
+        self.evidence.fill(0.0)
+
     def snapshot(self) -> Snapshot:
         return {"information": self.information.copy(), "evidence": self.evidence.copy()}
 
@@ -155,7 +159,8 @@ def add_range(
     curvature_m = (around_m2 - along_m2) / (2 * length_m)  # what an error across the line adds to the range
     variance_m2 += model.range_m**2 + (model.stamp_s * distance_m(first[3:], second[3:])) ** 2 + 4 * curvature_m**2
     innovation_m = range_m - length_m - curvature_m
-    variance_m2 /= tail_weight(innovation_m, variance_m2 + along_m2, model.tails)
+    # An outlier is discounted against the solution's own doubt too, or a first range would always be believed.
+    variance_m2 += (variance_m2 + along_m2) * (1 / tail_weight(innovation_m, variance_m2 + along_m2, model.tails) - 1)
     for row in range(6):
         evidence[slots[0, row]] += design[0, row] * (innovation_m + explained_m) / variance_m2
         for column in range(6):

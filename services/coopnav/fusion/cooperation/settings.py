@@ -8,7 +8,7 @@ from coopnav.filters.reweighting import Tails
 class OdometryModel(NamedTuple):
     """Of a displacement between two steps. Each error is a standard deviation."""
 
-    tails: Tails = Tails(2.0, 2.0, 2.0)  # falls off fast, since a slip says nothing about the motion
+    tails: Tails = Tails(1.5, 1.5, 3.0)  # falls off fast, since a slip says nothing about the motion
     floor_m: float = 0.003  # of a change in carrier phase
     strong_m: float = 0.003  # the same at 45 dB-Hz, growing as the signal weakens
     drift_mps: float = 0.003  # of a satellite's clock and the atmosphere, where no difference cancels them
@@ -47,7 +47,7 @@ class BaselineModel(NamedTuple):
 
 
 class NetworkModel(NamedTuple):
-    tails: Tails = Tails(3.0, 1.5, 1.5)  # an obstacle can only lengthen a range
+    tails: Tails = Tails(8.0, 1.2, 1.0)  # an obstacle can only lengthen a range
     range_m: float = 0.2  # antenna delays and multipath, which a sensor's own figure leaves out
     stamp_s: float = 0.005
     common_level_m: float = 0.7  # the part of a stand-alone error that all vehicles of a district share

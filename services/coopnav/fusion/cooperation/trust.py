@@ -11,19 +11,29 @@ from coopnav.fusion.cooperation.sightings import fit_alone
 from coopnav.fusion.cooperation.trail import Trail
 from coopnav.gnss.frames import distance_m, dot3
 from coopnav.gnss.time import SECOND_NS, format_utc
-from coopnav.kernel import Matrix, Table, Vector, kernel
+from coopnav.kernel import Matrix, Vector, kernel
 
 _GROSS_M, _GROSS_SIGMAS = 15.0, 4.0
 """An honest stand-alone estimate is seldom wrong by both."""
 _STATION_LEVEL_M, _STATION_UP_M = 10.0, 20.0  # beyond what the ionosphere does to a fix under an open sky
 _WIDE_M2 = np.eye(3) * 1000.0**2
+_FEWEST_SIGNALS = 4
 _STRIKES = 3  # in a row; until then a neighbour is left out but not reported
 _DOUBT_NS, _QUARANTINE_NS = SECOND_NS // 2, 60 * SECOND_NS
 
 
-def misplaced_station(position_m: Vector, sightings: Table) -> str | None:
+def is_gross(error_m: Vector, covariance_m2: Matrix) -> bool:
+    """Whether an error is beyond both limits along its own direction, or is no number."""
+    squared_m2 = dot3(error_m, error_m)
+    return not (squared_m2 < _GROSS_M**2 or squared_m2**2 < _GROSS_SIGMAS**2 * (error_m @ covariance_m2 @ error_m))
+
+
+def misplaced_station(neighbour: Neighbour) -> str | None:
     """What is wrong, if a station's own measurements put it elsewhere."""
-    shift_m = fit_alone(sightings.copy(), _WIDE_M2)
+    position_m, shift_m = neighbour.trail.stated_m, _own_shift_m(neighbour)
+    if shift_m is None:
+        blank = len(neighbour.frame.epoch.signals) < _FEWEST_SIGNALS
+        return None if blank else "its measurements do not fit its surveyed position; check that, latitude first"
     up_m = dot3(shift_m, position_m) / math.sqrt(dot3(position_m, position_m))
     level_m = math.sqrt(max(dot3(shift_m, shift_m) - up_m**2, 0.0))
     if level_m < _STATION_LEVEL_M and abs(up_m) < _STATION_UP_M:
@@ -37,15 +47,21 @@ def misplaced_station(position_m: Vector, sightings: Table) -> str | None:
 def misplaced_vehicle(neighbour: Neighbour, own: Trail) -> str | None:
     """What is wrong, if the baseline contradicts the stated positions and the neighbour's measurements side with it."""
     error_m, covariance_m2 = neighbour.pair.error(own, neighbour.trail)
+    if not is_gross(error_m, covariance_m2 + own.stated_m2 + neighbour.trail.stated_m2):
+        return None
     squared_m2 = dot3(error_m, error_m)
-    if squared_m2 < _GROSS_M**2:
-        return None
-    along_m2 = error_m @ (covariance_m2 + own.stated_m2 + neighbour.trail.stated_m2) @ error_m / squared_m2
-    if squared_m2 < _GROSS_SIGMAS**2 * along_m2:
-        return None
-    if dot3(fit_alone(neighbour.trail.sightings.copy(), _WIDE_M2), error_m) < squared_m2 / 2:
+    shift_m = _own_shift_m(neighbour)
+    if shift_m is not None and dot3(shift_m, error_m) < squared_m2 / 2:
         return None  # it is the vehicle's own estimate that is off
     return f"its measurements put it {math.sqrt(squared_m2):.0f} m from where it says it is"
+
+
+def _own_shift_m(neighbour: Neighbour) -> Vector | None:
+    """From its stated position to where its own measurements put it; None if most of them fit nowhere near."""
+    sightings = neighbour.trail.sightings.copy()
+    shift_m = fit_alone(sightings, _WIDE_M2)
+    fitting = np.count_nonzero(np.abs(sightings["excess_m"]) < _GROSS_M)
+    return shift_m if fitting >= max(_FEWEST_SIGNALS, len(sightings) / 2) else None
 
 
 @kernel

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from google.protobuf.message import DecodeError
 
 from coopnav.exchange import geonet
-from coopnav.exchange.codec import BadFrame
+from coopnav.exchange.codec import MAX_SIGNALS, BadFrame
 from coopnav.exchange.decoder import StreamDecoder
 from coopnav.exchange.encoder import StreamEncoder
 from coopnav.exchange.untrusted import distrusted, unsurveyed
@@ -31,6 +31,7 @@ _GATHERING_S = 0.03  # the lag of a service with nothing to do
 _FULL_LOAD_S = 0.2  # this much more counts as a channel that is always busy
 _LOAD_MEMORY_S = 2.0
 _SEARCH_EVERY_S, _SOONEST_SEARCH_S = 1.0, 0.1  # the second is for logs that are replayed faster than real time
+_STATION_BANDS = 2  # stations are few, so each may send its second band too
 _FORGOTTEN_S = 70.0
 log = logging.getLogger(__name__)
 
@@ -173,7 +174,9 @@ class Router:
             return frame.share.cem, frame.decoded
         offer = record_from_wire(records_pb2.Record(peer=frame.share.offer))
         assert isinstance(offer, PeerEpoch)
-        sender.encoder = sender.encoder or StreamEncoder(offer.peer, settings.cem_signals, settings.cem_version_1)
+        signals = min(settings.cem_signals * (_STATION_BANDS if offer.peer in self._stations else 1), MAX_SIGNALS)
+        if not sender.encoder or sender.encoder.limit != signals:
+            sender.encoder = StreamEncoder(offer.peer, signals, settings.cem_version_1)
         cem = sender.encoder.encode(self._believed(offer), self._load)
         if cem is None:
             return b"", None
