@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 from coopnav.errors import CoopnavError, CoopnavWarning
 
 if TYPE_CHECKING:
-    from coopnav.api import solve, write_fixes
+    from coopnav.api import posterior, solve, write_fixes
     from coopnav.gnss.fix import Fix, Status
 
-__all__ = ["CoopnavError", "CoopnavWarning", "Fix", "Status", "solve", "write_fixes"]
+__all__ = ["CoopnavError", "CoopnavWarning", "Fix", "Status", "posterior", "solve", "write_fixes"]
 
 # Imported on first use, so that `import coopnav` and `coopnav --help` do not wait for numba.
-_HOMES = {"solve": "api", "write_fixes": "api", "Fix": "gnss.fix", "Status": "gnss.fix"}
+_HOMES = {"solve": "api", "posterior": "api", "write_fixes": "api", "Fix": "gnss.fix", "Status": "gnss.fix"}
 
 
 def __getattr__(name: str) -> Any:

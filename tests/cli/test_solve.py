@@ -1,4 +1,5 @@
 import csv
+import datetime
 import gzip
 import io
 import subprocess
@@ -91,3 +92,21 @@ def test_an_input_is_never_the_output(tmp_path):
     log = saved(tmp_path / "log.txt", content(M8T))
     assert "overwritten" in refusal("solve", log, recording(TST_NAVIGATION), "-o", log)
     assert log.read_bytes() == content(M8T)
+
+
+def test_the_python_api_gives_the_posterior_as_arrays():
+    folder = recording("signals/flight-braunschweig-2012")
+    found = api.posterior(
+        folder / "sxnsr_test_data_flight.stream",
+        at=0.05,
+        format="r2_lsb",
+        rate_hz=20.48e6,
+        if_hz=5_499_998.474,
+        nav=folder / "sxnsr_test_data_flight.12n",
+        time=datetime.datetime(2012, 1, 26, 12, 45, 43),
+        near=(52.3, 10.6, 400),
+        points=50,
+    )
+    assert found.position.values.shape == (50, 50)
+    assert found.position.values.sum() == pytest.approx(1)
+    assert (found.fix.lat_deg, found.fix.lon_deg) == pytest.approx((52.324629, 10.646681), abs=3e-4)

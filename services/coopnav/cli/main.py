@@ -3,7 +3,7 @@
 import gc
 import os
 import sys
-from importlib import import_module, metadata, util
+from importlib import import_module, metadata
 from typing import Annotated, Any
 
 import typer
@@ -22,7 +22,7 @@ _YOUNG_OBJECTS = 50_000
 
 class LazyCommands(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
-        return [name for name in COMMANDS if util.find_spec(f"coopnav.cli.{name}")]
+        return list(COMMANDS)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in self.list_commands(ctx):

@@ -46,7 +46,6 @@ def command(
         raise CoopnavError("give the files to solve: observations and ephemerides, or positions with --uwb.")
     options = Options(filter=filter, seed=seed, **uwb_options.engine_fields(uwb_calibration, lever_arm))
     ranging = replace(uwb_options.uwb_input(anchors, uwb_shift, uwb_start, uwb_rate, uwb_tag), ranges=tuple(uwb or ()))
-    ranging = replace(ranging, anchors_elsewhere=bool(peer or base))  # a range may be to a neighbour
     date_ns = parse_time(date, "--date") if date else None
     place = parse_place(base_position, "--base-position") if base_position is not None else None
     if baselines and not (peer or base):
@@ -57,19 +56,15 @@ def command(
     if baselines and output and baselines.resolve() == output.resolve():
         raise CoopnavError(f"{output} cannot hold both the fixes and the baselines. Give two names.")
 
+    from coopnav.api import recorded_stream
     from coopnav.formats.baselines_csv import writing_baselines
     from coopnav.formats.outputs import write_fixes
-    from coopnav.formats.sources import read_records
     from coopnav.fusion.replay import replay
     from coopnav.gnss.fix import UWB_COLUMNS
     from coopnav.gnss.uwb import Anchor
 
     with reported_diagnostics() as diagnostics:
-        records = read_records(files or [], diagnostics, date_ns=date_ns, uwb=ranging)
-        if peer or base or place:
-            from coopnav.exchange.recorded import with_neighbours  # a vehicle alone need not wait for the codec
-
-            records = with_neighbours(records, peer or [], base, place, options, diagnostics, date_ns)
+        records = recorded_stream(files or [], ranging, peer or [], base, place, options, diagnostics, date_ns)
         first = list(islice(records, 1))
         columns = UWB_COLUMNS if first and isinstance(first[0], Anchor) else ()
         fixes = replay(watched(chain(first, records)), options, diagnostics, smooth=smooth)
