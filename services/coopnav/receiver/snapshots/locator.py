@@ -21,6 +21,7 @@ from coopnav.receiver.snapshots.weighing import RANGED, Likelihoods
 from coopnav.receiver.state import RATES, STATES, TIME_ERROR, Solution
 
 _OFF_CENTRE_M = 100.0  # a range further than this from its replica is correlated again
+_UNSOLVED_TIME_S = 1.0  # as four satellites leave it; the place is then a kilometre or more off
 _RESTART_SIGMAS = 6.0
 _PRESENT_LOG_RATIO = 4.0
 _AGREEING_NATS = 5.5  # below a satellite's own peak; its floor is at 6.9
@@ -68,7 +69,8 @@ class Locator:
         if used < FEWEST_SATELLITES and not lasting_m2.any():
             return self._coast(carried)
         self._last, self._near = solution, priors.with_bias(solution, 0.0).mean
-        status = Status.MEASURED if 2 * used >= np.isfinite(signals["cn0_dbhz"]).sum() else Status.SUSPECT
+        sound = 2 * used >= np.isfinite(signals["cn0_dbhz"]).sum() and solution.time_sigma_s < _UNSOLVED_TIME_S
+        status = Status.MEASURED if sound else Status.SUSPECT
         return _make_fix(solution, lasting_m2, signals, Status.COASTED if used < FEWEST_SATELLITES else status)
 
     def _search(self, snapshot: Conditioned, wide: Solution, carried: Solution | None) -> Solution | None:
@@ -81,7 +83,9 @@ class Locator:
         found = self._believed(detect(snapshot, wide, self._sky), FEWEST_SATELLITES)
         if not found and not self._last and (tuned := retuned(snapshot, wide, self._sky)):
             found = self._believed(detect(snapshot, tuned, self._sky), FEWEST_SATELLITES)
-        return found.solution if found else weak
+        if found and (found.picked > len(RANGED) or found.clear >= FEWEST_SATELLITES):
+            return found.solution  # with none to spare, so wide a search could have taken noise for a satellite
+        return weak
 
     def _believed(self, found: Agreement | None, fewest: int) -> Agreement | None:
         """Any five ranges fit some place and time, so the clear satellites that do not fit must be few."""
