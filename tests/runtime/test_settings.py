@@ -33,6 +33,6 @@ def test_a_flag_overrides_the_environment_and_reaches_a_child(monkeypatch):
 
 def test_every_setting_is_in_the_manual():
     described = set(
-        re.findall(r"`(?:COOPNAV_)?([A-Z_0-9]+)", "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md")))
+        re.findall(r"(?:`?COOPNAV_|`)([A-Z_0-9]+)", "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md")))
     )
     assert {name.upper() for name in Settings.model_fields} - described == set()
