@@ -19,7 +19,7 @@ from tests.support.outside import recording
 
 POCKET, ION = "pocketsdr-japan-2021", "ion-sdr-metadata-samples"
 # Each with the heading of its table in the README, its options, and weak GPS satellites that the table lacks.
-# The orbits put those of Japan in view at the Dopplers found; those of Hanoi show again in the later samples.
+# The orbits put the one over Japan in view at the Doppler found; those of Hanoi show again in the later samples.
 REAL = {
     "flight": (
         "flight-braunschweig-2012/sxnsr_test_data_flight.stream",
@@ -28,7 +28,7 @@ REAL = {
         (),
     ),
     "12 MHz": (f"{POCKET}/L1_20211125_004000_12MHz_I.bin", "### 2021-11-25", ("ri8", 12e6, 3e6), (28,)),
-    "4 MHz": (f"{POCKET}/L1_20211202_084700_4MHz_IQ.bin", "### 2021-12-02", ("ci8", 4e6, 0, True), (3, 27)),
+    "4 MHz": (f"{POCKET}/L1_20211202_084700_4MHz_IQ.bin", "### 2021-12-02", ("ci8", 4e6, 0, True), ()),
     "24 MHz": (f"{POCKET}/L1_20211201_054600_24MHz_I.bin", "### 2021-12-01", ("ri8", 24e6, 6e6), ()),
     "CODC": (f"{ION}/CODC/20170911_1118Z.dat", "## CODC", (), ()),
     "JRC": (f"{ION}/JRC/150408_125245_UTC.xml", "## JRC", (), (6, 19, 32)),
@@ -54,6 +54,7 @@ def test_real_recordings_show_every_clear_satellite_of_their_readme_and_no_false
     detections, rate_hz = find_satellites(name, source.sampling, source.blocks(), 100, 1e-3, diagnostics)
     found = {each.satellite: each for each in detections if each.satellite <= 32}
     assert {prn for prn, (_, _, cn0) in listed.items() if cn0 >= 38} <= found.keys() <= {*listed, *weak}
+    assert len(found) == len(detections) or "MHz" in case or case == "JRC", "QZSS is heard only in East Asia"
     for prn in found.keys() & listed.keys():
         assert found[prn].replica.start / rate_hz * 1.023e6 == pytest.approx(listed[prn][0], abs=0.15)
         assert found[prn].replica.doppler_hz == pytest.approx(listed[prn][1], abs=6)

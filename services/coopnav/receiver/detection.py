@@ -18,7 +18,7 @@ _DOPPLER_STEP_HZ = 5.0
 _UPSAMPLING = 16
 _LEAK_MARGIN_DB = 9.0  # a leak that was found is one that noise and a second leak have raised
 _SAME_LINE_HZ = 30.0
-_CONFIRMED_SHARE = 0.35  # of a hit's power must remain when whole symbols are summed in phase
+_CONFIRMED_SHARE = 0.55  # of a hit's power must remain when whole symbols are summed in phase
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -103,7 +103,7 @@ def _unsolved(receiver: Receiver, assistance: Assistance, satellites: list[int])
             "seconds, and --near right to 50 km; or record 15 s or more, so that the time can be read from the signal."
         )
     if assistance.navigation and not receiver.assisted and receiver.broadcasts.store.revision == 0:
-        return f"{seen}, but no time of week was read; that takes up to 13 s of signals above 28 dB-Hz. {_ASSIST}."
+        return f"{seen}, but no time of week was read; that takes up to 13 s of signals above 30 dB-Hz. {_ASSIST}."
     if len(known) >= FEWEST_SATELLITES:
         return (
             f"too few satellites: {seen}, but never four at once that were healthy, above the mask and in agreement. "
@@ -111,7 +111,7 @@ def _unsolved(receiver: Receiver, assistance: Assistance, satellites: list[int])
         )
     return (
         f"ephemeris incomplete: {seen}, but the orbits of only {len(known)} are known. Reading them takes 18 to 36 s "
-        f"of unbroken signals above 28 dB-Hz. {_ASSIST}."
+        f"of unbroken signals above 30 dB-Hz. {_ASSIST}."
     )
 
 

@@ -7,16 +7,14 @@ import numpy as np
 from coopnav.kernel import Table, kernel
 
 _PEAK_CELLS = 3  # on each side of a peak; a cell is half a chip
+_VARIANCE_SLACK = 1.05  # a row of pure noise often seems this much rougher than it is
+_BISECTIONS = 24
 _PEAKS_ALLOWED = 3  # lost samples or an echo split a true peak, while interference raises many
 
 
 @kernel(fastmath=True)
 def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, float, float]:
-    """Add the groups' powers; give the top cell, its strength, its normal score, and its lead over lesser peaks.
-
-    Noise is gamma distributed. The shape is lowered if the row is rougher than noise would be, and the score is
-    Wilson and Hilferty's, which errs on the safe side far out in the tail.
-    """
+    """Add the groups' powers; give the top cell, its strength, its normal score, and its lead over lesser peaks."""
     cells = len(power)
     power.fill(0.0)
     for group in range(len(pairs)):
@@ -38,6 +36,27 @@ def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, f
             power[at % cells] = mean
     for at in range(cells):
         square += (power[at] / mean - 1) ** 2 / cells
-    shape = min(len(pairs), 1 / square)
-    score = ((top / mean) ** (1 / 3) - 1 + 1 / (9 * shape)) * math.sqrt(9 * shape)
+    score = _score(top / mean, square, len(pairs))
     return cell, top / mean, score, (top - mean) / max(power.max() - mean, 1e-6 * mean)
+
+
+@kernel
+def _score(strength: float, variance: float, groups: int) -> float:
+    """How many sigmas of a normal distribution are as rare as this strength, in a row of mean 1 and this variance.
+
+    Fresh noise averages down over the groups, but other satellites' leakage repeats in each. A row rougher than
+    noise shows its share, which gives the sum one wider exponential term. The tail is the saddle point's.
+    """
+    repeating = math.sqrt(min(max(variance * groups - _VARIANCE_SLACK, 0.0) / max(groups - 1, 1), 1.0))
+    narrow = (1 - repeating) / groups
+    wide, low = repeating + narrow, 0.0
+    high = 1 / wide
+    for _ in range(_BISECTIONS):
+        tilt = (low + high) / 2
+        if wide / (1 - wide * tilt) + (groups - 1) * narrow / (1 - narrow * tilt) < strength:
+            low = tilt
+        else:
+            high = tilt
+    return math.sqrt(
+        2 * max(low * strength + math.log(1 - wide * low) + (groups - 1) * math.log(1 - narrow * low), 0.0)
+    )
