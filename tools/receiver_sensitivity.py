@@ -1,6 +1,6 @@
 """Error against C/N0 for scalar tracking, vector tracking and BDPE, on the same simulated samples.
 
-python tools/receiver_sensitivity.py [SEEDS]     prints a table, and draws docs/receiver-sensitivity.svg
+python tools/receiver_sensitivity.py [SEEDS]     prints a table, and draws docs/images/receiver-sensitivity.svg
 
 A car drives a city's streets under open sky. Every satellite has the same C/N0, which steps down; the later
 half of each step is scored.
@@ -95,7 +95,7 @@ def main(seeds: int = 4) -> None:
         mode: [(at, rms_m[mode, at]) for at in LEVELS_DBHZ if shares.get((mode, at), 0) >= LEAST_SHOWN]
         for mode in COLOURS
     }
-    (ROOT / "docs" / "receiver-sensitivity.svg").write_text(draw(shown))
+    (ROOT / "docs" / "images" / "receiver-sensitivity.svg").write_text(draw(shown))
 
 
 if __name__ == "__main__":
