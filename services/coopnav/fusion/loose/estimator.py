@@ -48,6 +48,11 @@ class LooseEstimator:
         self._ranged_ns = -1
         self._found = math.nan, math.nan  # the offset and its sigma, by the estimator that last gave the fixes
 
+    @property
+    def sharp(self) -> bool:
+        """Whether the last position was better than the ranges."""
+        return self._hypotheses[self._leader].sharp
+
     def step(self, time_ns: int, position: Position | None, ranges: Table) -> Estimate | None:
         ranges = self._gather(time_ns, ranges)
         if not self._prepare(time_ns, position, ranges):

@@ -58,6 +58,7 @@ class Hypothesis:
         self.coupling = RangeCoupling(options, grade.ranges)
         self.deviance = 0.0  # −2 log likelihood, above that of the best hypothesis
         self.doubt_s = 0.0  # for how long it has rejected the positions
+        self.sharp = False  # whether the last position knew the path better than ranges do
         self.hopeless_ns = -1  # since when it has been far behind the best
         self._noise_m = grade.first_noise_m
         self._acceleration_mps2 = MOTION.acceleration_mps2
@@ -82,7 +83,7 @@ class Hypothesis:
 
     def step(self, time_ns: int, position: Position | None, ranges: Table, ranging: bool) -> Estimate:
         """`ranging` says that the vehicle has UWB at all."""
-        track, status = self.track, Status.COASTED
+        track, status, before = self.track, Status.COASTED, self.deviance
         assert track
         step_ns = max(time_ns - track.time_ns, 0)
         step_s = step_ns * 1e-9
@@ -101,6 +102,7 @@ class Hypothesis:
             if resumes:  # earlier positions were timed by a velocity that only now is known
                 self._forget_error(track)
         if position:
+            self.sharp = not coarse
             self.coupling.regain_gnss(track)
             fits = self._weigh(track, position, lasting_m, step_s)
             if coarse:
@@ -109,6 +111,8 @@ class Hypothesis:
             status, track.supported_ns = Status.MEASURED, time_ns
         if ranging and not ranges_first:
             self.deviance += self.coupling.update(track, ranges, timed, coarse)
+        if not position:  # ranges alone say nothing of the positions' grade
+            self.deviance, self.hopeless_ns = before, self.hopeless_ns + step_ns
         self._learn_motion(track, step_s)
         return self.coupling.conclude(track, _NO_SIGNALS, status) if ranging else track.conclude(_NO_SIGNALS, status)
 
@@ -116,13 +120,14 @@ class Hypothesis:
         parts = nest(coupling=self.coupling.snapshot(), track=self.track.snapshot() if self.track else {})
         return {
             "hopeless_ns": np.array(self.hopeless_ns),
+            "sharp": np.array(self.sharp),
             "learned": np.array([self.deviance, self.doubt_s, self._noise_m, self._acceleration_mps2]),
             **parts,
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         self.deviance, self.doubt_s, self._noise_m, self._acceleration_mps2 = snapshot["learned"].tolist()
-        self.hopeless_ns = int(snapshot["hopeless_ns"])
+        self.hopeless_ns, self.sharp = int(snapshot["hopeless_ns"]), bool(snapshot["sharp"])
         self.coupling.restore(part(snapshot, "coupling"))
         track = part(snapshot, "track")
         self.track = Track.restored(track, MOTION) if track else None

@@ -26,6 +26,7 @@ from coopnav.snapshot import Snapshot, nest, part
 
 _BRIDGED_NS = 2 * SECOND_NS  # with neither epochs nor ranges, fixes go on for this long
 _OVERTAKEN_NS = 5 * SECOND_NS  # an epoch that is farther behind the ticks shows that their clock was wrong
+_SETTLED_NS = 4 * SECOND_NS // 10  # sharp positions need no ranges, which calibrate best where the path has settled
 _MOST_OFFSET_S = 1.0
 _NO_ROWS = np.zeros(0, MEASUREMENT)
 
@@ -91,7 +92,7 @@ class Aiding:
             position = Position(sample.place.ecef_m(), sample.sigma_horizontal_m, sample.sigma_vertical_m)
             if self._screening.audit.wants_fix(time_ns):
                 self._audit(time_ns, position.ecef_m)
-            ranges = self._release(time_ns, position.ecef_m)
+            ranges = self._release(time_ns - _SETTLED_NS * self._loose.sharp, position.ecef_m)
             self._screening.drop_early(time_ns, self._cadence.clock_ns)
             estimates += filter(None, [self._noted(self._loose.step(time_ns, position, ranges))])
         return estimates

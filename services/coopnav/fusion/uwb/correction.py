@@ -41,8 +41,8 @@ def correct(
     update(mean, covariance, fit.slots, fit.design, fit.innovations, fit.variances)
     if double:
         _update_offset_again(mean, covariance, base, fit)
-    if not memories[0].frozen:
-        after = state_rates(mean, covariance, base, memories, model)
+    after = state_rates(mean, covariance, base, memories, model)
+    if (rates[0] != 0 or rates[1] != 0) and (after[0] != 0 or after[1] != 0):  # GNSS, not ranges, tells of a start
         carry_over(mean, covariance, base, memories, rates, after)
         for slot in range(len(rates)):
             rates[slot] = after[slot]

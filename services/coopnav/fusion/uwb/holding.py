@@ -59,7 +59,7 @@ def carry_over(mean: Vector, covariance: Matrix, base: int, memories: Table, bef
     nothing of either. The covariance is carried over to the new rates, or the next ranges would seem to."""
     memory = memories[0]
     arm_s_m = 0.0
-    if memory.headed and dot3(before, before) and dot3(after, after):
+    if memory.headed:
         arm_s_m = 1 / math.copysign(memory.steady_mps, dot3(memory.axes[0], after))
     for slot in range(len(mean)):
         change = after[slot] - before[slot]

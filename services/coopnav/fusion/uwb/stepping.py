@@ -57,7 +57,7 @@ def begin(
     observed = timed and (rates[0] != 0 or rates[1] != 0)
     # From one fix to the next the velocity's noise outweighs its true change, and would pass for knowledge of the
     # offset. Ranges are therefore trusted only so far that it takes a second or two of them to move it.
-    memory.least_m2 = (sharp and observed) * min(memory.speed_sigma_mps * model.slowing_s, model.most_slowing_m) ** 2
+    memory.least_m2 = sharp * min(memory.speed_sigma_mps * model.slowing_s, model.most_slowing_m) ** 2
     speed_mps = math.sqrt(dot3(mean[VELOCITY:], mean[VELOCITY:]))
     if sharp and observed != (memory.speed_mps > 0):  # the offset has acted all along, at the speeds left unseen
         unseen_mps = min(speed_mps, abs(memory.speed_mps))
