@@ -22,10 +22,15 @@ _TROPOSPHERE_LEFT = 0.03
 
 
 @kernel
+def strength_dbhz(row: Row) -> float:
+    """The C/N0, or where it is unknown a patch antenna's at that elevation."""
+    return row.cn0_dbhz if math.isfinite(row.cn0_dbhz) else 33 + 15 * math.sin(row.elevation_rad)
+
+
+@kernel
 def weakness(row: Row) -> float:
-    """Noise variance relative to a strong signal's: tenfold for 10 dB. Without C/N0, elevation stands in."""
-    cn0_dbhz = row.cn0_dbhz if math.isfinite(row.cn0_dbhz) else 33 + 15 * math.sin(row.elevation_rad)
-    return math.exp((STRONG_DBHZ - cn0_dbhz) * (math.log(10) / 10))
+    """Noise variance relative to a strong signal's: tenfold for 10 dB."""
+    return math.exp((STRONG_DBHZ - strength_dbhz(row)) * (math.log(10) / 10))
 
 
 @kernel
