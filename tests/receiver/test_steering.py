@@ -180,6 +180,21 @@ def test_scalar_tracking_gives_a_carrier_phase_that_follows_the_doppler_and_says
     assert outcome.times_s[-1] < 2 and re.search(r"no fix from 1\.\d s: no signal", outcome.diagnostics.warnings[0])
 
 
+@pytest.mark.parametrize("mode", ["bdpe", "scalar"])
+def test_a_stretch_of_zeros_is_an_outage_like_any_other(mode):
+    pieces = [bytes(len(piece)) if 50 <= at < 90 else piece for at, piece in enumerate(simulate_samples(BASE))]
+    outcome = receive(BASE, mode, pieces=pieces)
+    assert "measured" not in outcome.statuses[outcome.between(0.65, 0.85)]
+    assert outcome.times_s[-1] > 1.35 and outcome.statuses[-1] == "measured" and outcome.errors_m.max() < 15
+
+
+def test_fixes_coast_when_every_given_ephemeris_runs_out():
+    scenario = replace(BASE, seconds=1, start_ns=from_week(2304, 216_000 + 7200.4))
+    old = replace(scenario, start_ns=from_week(2304, 216_000), seconds=0).broadcast()
+    outcome = receive(scenario, assistance=Assistance(old, scenario.start_ns, scenario.origin))
+    assert (outcome.statuses[0], outcome.statuses[-1]) == ("measured", "coasted") and outcome.errors_m.max() < 10
+
+
 def test_the_same_samples_give_the_same_fixes_however_they_are_cut():
     scenario = replace(BASE, seconds=0.6)
     data = b"".join(simulate_samples(scenario))

@@ -46,7 +46,7 @@ class Scout:
             hits = search(samples, signal, COLD_DWELL, spans_hz, self._tuning_hz)
             self._open(refine(samples, signal, COLD_DWELL, hits), samples)
         if now_s < self._sweep_due_s:
-            if not self.found and now_s >= self._reacquisition_due_s:
+            if not (self.found or tracker.solution) and now_s >= self._reacquisition_due_s:
                 self._glance(samples)
             return
         if tracker.channels:
