@@ -34,11 +34,13 @@ class Sample:
     cpu_s: dict[str, float]
     memory_mb: dict[str, float]  # resident, but for Redis what its data take
     frames: float  # CEMs sent so far
+    stolen_s: float  # of a virtual machine: time that its host gave to others
 
 
 @dataclass(frozen=True)
 class Result:
     load: Load
+    pinned: bool
     observed: Observed
     idle: Sample
     samples: list[Sample]  # at the start, the middle and the end
@@ -90,28 +92,47 @@ def sample(running: Running) -> Sample:
     with redis.Redis.from_url(running.redis_url) as client:
         memory_mb["redis"] = client.info("memory")["used_memory"] / 1e6
         texts = b"".join(client.mget(client.keys(fleet_key("metrics:*"))))
-    return Sample(cpu_s, memory_mb, sum(map(float, re.findall(rb"^coopnav_cems_total (.*)", texts, re.MULTILINE))))
+    frames = sum(map(float, re.findall(rb"^coopnav_cems_total (.*)", texts, re.MULTILINE)))
+    return Sample(cpu_s, memory_mb, frames, int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK"))
 
 
-def measure(load: Load, **settings: object) -> Result:
+@contextmanager
+def placed(running: Running, pinned: bool) -> Iterator[None]:
+    """Pinned, the generator and ingest share the first core, so that loopback packets wake no other."""
+    cores = os.sched_getaffinity(0)
+
+    def move(pid: int, to: set[int]) -> None:
+        for thread in os.listdir(f"/proc/{pid}/task"):
+            os.sched_setaffinity(int(thread), to)
+
+    if pinned and len(cores) > 1:
+        for name, pid in {**running.pids, "generator": os.getpid()}.items():
+            move(pid, {min(cores)} if name in ("ingest", "generator") else cores - {min(cores)})
+    try:
+        yield
+    finally:
+        move(os.getpid(), cores)
+
+
+def measure(load: Load, *, pinned: bool = False, **settings: object) -> Result:
     generator, samples = Generator(load), []
-    with system(settings) as running:
+    with system(settings) as running, placed(running, pinned):
         idle = sample(running)
         uvloop.run(generator.run(running.api, running.grpc["fusion"], lambda: samples.append(sample(running))))
-    return Result(load, generator.observed, idle, samples)
+    return Result(load, pinned, generator.observed, idle, samples)
 
 
 def measure_cooperating(vehicles: int, seconds: float) -> Result:
     return measure(Load(vehicles, 10, seconds, cooperating=True), neighbours=4, neighbour_range_m=2000)
 
 
-_HEADER = ("Load", "Fixes", "p50 ms", "p99 ms", "Backlog", "CPU µs an epoch")
+_HEADER = ("Load", "Fixes", "p50 ms", "p99 ms", "Backlog", "CPU µs an epoch", "Stolen")
 _PARTS = ("ingest", "fusion", "exchange", "aggregator", "redis", "generator")
 
 
 def _row(result: Result) -> list[object]:
     load, fixes = result.load, len(result.observed.latencies)
-    manner = ", all at one instant" * load.together
+    manner = ", all at one instant" * load.together + ", pinned" * result.pinned
     if load.cooperating:
         frames = (result.samples[-1].frames - result.samples[0].frames) / result.epochs
         manner += f", with {result.observed.baselines / max(fixes, 1):.1f} baselines and {frames:.2f} CEMs an epoch"
@@ -123,15 +144,17 @@ def _row(result: Result) -> list[object]:
         *(f"{result.latency_ms(percent):.0f}" for percent in (50, 99)),
         "steady" if result.steady else "grows",
         f"{result.cpu_us()} ({' + '.join(str(result.cpu_us(part)) for part in _PARTS)})",
+        f"{(result.samples[-1].stolen_s - result.samples[0].stolen_s) / load.seconds / os.cpu_count():.0%}",
     ]
 
 
 def latency(seconds: float) -> None:
     def results() -> Iterator[Result]:
         yield measure(Load(100, 10, seconds))
-        yield measure(Load(100, 10, seconds, together=True))
-        yield measure(Load(100, 10, seconds, backlog=round(2000 * seconds)))
+        yield measure(Load(100, 10, seconds), pinned=True)
         yield measure_cooperating(50, seconds)
+        yield measure(Load(100, 10, seconds, together=True))
+        yield measure(Load(20, 10, seconds, backlog=round(2000 * seconds)))
 
     print(f"\nLatency over {seconds:g} s. In brackets: {' + '.join(_PARTS)}.\n")
     print_table(_HEADER, map(_row, results()))
@@ -139,7 +162,7 @@ def latency(seconds: float) -> None:
 
 def limit(seconds: float) -> None:
     def results() -> Iterator[Result]:
-        for vehicles in range(150, 1001, 50):
+        for vehicles in range(125, 1001, 25):
             result = measure(Load(vehicles, 10, seconds / 4))
             yield result
             if not result.steady:

@@ -21,7 +21,7 @@ from coopnav.runtime.wire import record_to_wire
 from coopnav.servers.agent.uplink import RECEIPT_DELAY_MS, RECORDS_PER_UPLOAD
 from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_drive, simulate_fleet
 
-LEAD_IN_S = 3.0  # not measured: the ephemerides arrive and the filters start
+LEAD_IN_S = 3.0  # not measured: the filters start
 _DRAIN_S = 3.0
 _EVENT = re.compile(rb'data: \{"id":"car-(\d+)","gps_week":\d+,"gps_tow_s":([\d.]+)([^\n]*)')
 
@@ -65,7 +65,7 @@ class Generator:
         """`at_marks` is called when the measured time begins, at its middle and at its end."""
         options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
         channels = [grpc.aio.insecure_channel(server, options) for _ in self._uploads]
-        calls = [await self._greet(channel, index) for index, channel in enumerate(channels)]
+        calls = await asyncio.gather(*(self._greet(channel, index) for index, channel in enumerate(channels)))
         listening = asyncio.create_task(self._listen(api))
         gc.freeze()
         self._start_s = time.monotonic() + 0.5
@@ -84,10 +84,15 @@ class Generator:
             await channel.close()
 
     async def _greet(self, channel, index: int):
-        call = channel.stream_stream("/coopnav.v1.Fusion/Ingest")()
+        """The ephemerides and the first epoch go ahead, and are fused before the clock starts."""
+        ingest = channel.stream_stream("/coopnav.v1.Fusion/Ingest")
         profile = make_profile(alone=not self.load.cooperating)
         hello = pb.Hello(vehicle=f"car-{index + 1}", profile=profile, receipt_delay_ms=RECEIPT_DELAY_MS)
-        await call.write(pb.Upload(hello=hello).SerializeToString())
+        greeting = pb.Upload(hello=hello).SerializeToString()
+        async for _ in ingest(iter([greeting, self._uploads[index][0]])):
+            pass
+        call = ingest()
+        await call.write(greeting)
         await call.read()
         return call
 
@@ -107,7 +112,7 @@ class Generator:
         return self._start_s + (tick + phase) / self.load.rate_hz
 
     async def _send(self, call, index: int) -> None:
-        for tick, upload in enumerate(self._uploads[index]):
+        for tick, upload in enumerate(self._uploads[index][1:], 1):
             await asyncio.sleep(self._due_s(index, tick) - time.monotonic())
             await call.write(upload)
 

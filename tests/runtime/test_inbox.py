@@ -7,6 +7,7 @@ from coopnav.errors import CoopnavError
 from coopnav.gnss.time import SECOND_NS
 from coopnav.runtime.inbox import WINDOW_RECORDS, Inbox, LimitReached, TooFast
 from coopnav.runtime.keys import PartitionKeys, fleet_key
+from coopnav.runtime.profiles import make_profile
 from coopnav.runtime.wire import record_to_wire
 from tests.support.fleet import START_NS, append, every_kind, fix_at, fuse, ranges_at, take_over, work_off
 
@@ -100,6 +101,16 @@ def test_a_full_fleet_takes_no_new_vehicle(with_store):
         with pytest.raises(LimitReached, match="limit of 2 vehicles"):
             await append(store, "c", [fix_at(0)])
         assert (await append(store, "a", [fix_at(1)])).accepted == 1
+
+    with_store(scenario, max_vehicles=2)
+
+
+def test_newcomers_at_the_same_moment_do_not_pass_the_limit(with_store):
+    async def scenario(store):
+        inbox, records = Inbox(store), [record_to_wire(fix_at(0))]
+        appends = (inbox.append(name, make_profile(), records) for name in "abcdef")
+        outcomes = await asyncio.gather(*appends, return_exceptions=True)
+        assert sum(isinstance(outcome, LimitReached) for outcome in outcomes) == 4
 
     with_store(scenario, max_vehicles=2)
 

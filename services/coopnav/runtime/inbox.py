@@ -1,11 +1,13 @@
 """The way into fusion: appending records to the partitions' streams."""
 
 import asyncio
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from coopnav.errors import CoopnavError
 from coopnav.runtime import metrics
+from coopnav.runtime.departures import Departures
 from coopnav.runtime.history import ORDERED, UNORDERED, covers, timing
 from coopnav.runtime.keys import PartitionKeys
 from coopnav.runtime.store import Script, Store
@@ -18,7 +20,6 @@ WINDOW_RECORDS = 32
 """A vehicle waits while this many of its records are not yet fused, so its backlog never stands before others'."""
 
 _APPEND, _DELIVER = Script("append"), Script("deliver")
-_GATHER_S = 0.005
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 0.002, 0.25
 _TIME_DIGITS = 19
 
@@ -34,9 +35,8 @@ class TooFast(LimitReached):
 class Inbox:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._admitting = asyncio.Lock()
-        self._departure = asyncio.Event()
-        self._departure.set()
+        self._newcomers = 0  # being admitted at this moment
+        self._departures = Departures()
 
     async def append(self, vehicle: str, profile: Profile, records: Sequence[Record]) -> Receipt:
         """Store those of a vehicle's valid records that are new. It waits while fusion is behind."""
@@ -79,11 +79,11 @@ class Inbox:
             **{f"{kind}_ns": int(time_ns or 0) for kind, time_ns in zip(kinds, latest, strict=True)},
         )
 
-    async def check_room(self, vehicle: str) -> None:
-        """Refuse a new vehicle when the fleet is full."""
+    async def check_room(self, vehicle: str) -> float:
+        """How many more vehicles the fleet takes, if this one is new. With none, it is refused."""
         store = self._store
         if await store.call("EXISTS", store.partition(vehicle).of(vehicle).ledger):
-            return
+            return math.inf
         counts = await asyncio.gather(*(store.call("ZCARD", keys.names) for keys in store.partitions))
         if sum(counts) >= store.settings.max_vehicles:
             metrics.drop("too many vehicles")
@@ -91,6 +91,7 @@ class Inbox:
                 f"the fleet has its limit of {store.settings.max_vehicles} vehicles; "
                 "delete one, or raise COOPNAV_MAX_VEHICLES."
             )
+        return store.settings.max_vehicles - sum(counts)
 
     async def _append(self, vehicle: str, header: bytes, fields: list[str | bytes]) -> str:
         store, settings = self._store, self._store.settings
@@ -100,12 +101,10 @@ class Inbox:
         rest = (WINDOW_RECORDS, settings.max_backlog_entries, settings.max_records_per_s, *fields)
         wait_s = _FIRST_WAIT_S
         while True:
-            await self._next_departure()
-            answer = await store.run(_APPEND, keys, (vehicle, header, 0, *rest))
+            async with self._departures:
+                answer = await store.run(_APPEND, keys, (vehicle, header, 0, *rest))
             if answer == b"unknown":
-                async with self._admitting:
-                    await self.check_room(vehicle)
-                    answer = await store.run(_APPEND, keys, (vehicle, header, 1, *rest))
+                answer = await self._admit(vehicle, keys, (vehicle, header, 1, *rest))
             if answer == b"fast":
                 metrics.drop("rate limit")
                 raise TooFast(f"{vehicle} sends more than {settings.max_records_per_s} records a second; slow down.")
@@ -114,12 +113,16 @@ class Inbox:
             await asyncio.sleep(wait_s)
             wait_s = min(1.5 * wait_s, _LONGEST_WAIT_S)
 
-    async def _next_departure(self) -> None:
-        """Appends leave together, to share a round trip and a write to disk."""
-        if self._departure.is_set():
-            self._departure = asyncio.Event()
-            asyncio.get_running_loop().call_later(_GATHER_S, self._departure.set)
-        await self._departure.wait()
+    async def _admit(self, vehicle: str, keys: Sequence[str], arguments: Sequence[object]) -> bytes:
+        """A first append, if there is room for it and for the newcomers ahead of it, who may not be counted yet."""
+        ahead = self._newcomers
+        self._newcomers += 1
+        try:
+            return (
+                await self._store.run(_APPEND, keys, arguments) if await self.check_room(vehicle) > ahead else b"busy"
+            )
+        finally:
+            self._newcomers -= 1
 
     async def _deliver(self, keys: PartitionKeys, entry: Entry) -> None:
         limit = self._store.settings.max_backlog_entries // 2  # the other half is for what vehicles send themselves

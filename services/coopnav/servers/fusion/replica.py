@@ -19,7 +19,7 @@ from coopnav.servers.fusion.shard import Shard
 
 _ENTRIES_PER_READ = 64
 _WAIT_S = 0.1
-_SHORTEST_ROUND_S = 0.01  # lets entries gather, since a round trip costs more than an epoch
+_SHORTEST_ROUND_S = 0.015  # lets entries gather, since a round trip costs more than an epoch
 _RENEWALS_PER_LEASE = 5
 _TIDY_EVERY_S = 15.0
 log = logging.getLogger(__name__)
