@@ -105,6 +105,18 @@ def test_an_epoch_that_is_a_second_slower_than_the_ranges_is_waited_for():
     )  # the first second
 
 
+def test_epochs_that_were_held_up_for_ten_seconds_are_dropped_and_time_never_runs_back():
+    records, start_ns = replace(TUNNEL, outage_s=(0, 0)).records(), TUNNEL.scenario.start_ns
+
+    def arrival_ns(record):
+        time_ns = getattr(record, "time_ns", start_ns) - start_ns
+        return 22 * SECOND_NS if isinstance(record, Epoch) and 12 * SECOND_NS < time_ns < 22 * SECOND_NS else time_ns
+
+    outcome = TUNNEL.run(sorted(records, key=arrival_ns))
+    assert np.diff(outcome.times_s) == pytest.approx(0.5, abs=0.002) and outcome.rms_m(10) < 0.4
+    assert outcome.diagnostics.skipped["epoch after a later UWB fix"] > 15
+
+
 def test_ranges_sent_twice_count_once():
     records = TUNNEL.records()
     twice = (UwbRanges(np.repeat(r.ranges, 2)) if isinstance(r, UwbRanges) else r for r in records)

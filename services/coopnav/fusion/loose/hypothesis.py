@@ -33,6 +33,7 @@ _NOISE_SHARE = 0.1  # of a stated sigma: at least this much is new with each pos
 _LEAST_SIGMA_M, _MOST_NOISE_M = 0.01, 20.0
 _NOISE_PACE = 0.06  # each axis of each position moves the noise's sigma by this share, up or down
 _SHARP_M = 0.04  # positions with less noise than this know the velocity better than ranges do
+_RARE_S = 0.4  # unless they are further apart than this
 _DOUBTED_S = 1.5  # positions that have been rejected for this long no longer time the track
 _RANGED_M = 0.1  # about the error of a position from ranges
 _SLOWING = 0.7  # of the lasting error, as noise in one second
@@ -94,7 +95,7 @@ class Hypothesis:
         lasting_m = self._lasting_m(position) if position else (math.nan, math.nan)
         coarse = self._noise_m > _SHARP_M or lasting_m[0] > _RANGED_M
         # The sharper source goes first: the offset is read from the velocity, which should be known by the second.
-        ranges_first = ranging and coarse and track.fix_ns >= 0
+        ranges_first = ranging and (coarse or step_s > _RARE_S) and track.fix_ns >= 0
         timed = position is not None and self.doubt_s < _DOUBTED_S
         if ranges_first:
             resumes = len(ranges) and not self.coupling.anchors_fitting(time_ns - step_ns)

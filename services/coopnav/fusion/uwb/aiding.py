@@ -25,7 +25,6 @@ from coopnav.kernel import Table, Vector
 from coopnav.snapshot import Snapshot, nest, part
 
 _BRIDGED_NS = 2 * SECOND_NS  # with neither epochs nor ranges, fixes go on for this long
-_OVERTAKEN_NS = 5 * SECOND_NS  # an epoch that is farther behind the ticks shows that their clock was wrong
 _SETTLED_NS = 4 * SECOND_NS // 10  # sharp positions need no ranges, which calibrate best where the path has settled
 _MOST_OFFSET_S = 1.0
 _NO_ROWS = np.zeros(0, MEASUREMENT)
@@ -111,7 +110,7 @@ class Aiding:
     def _arrive(self, time_ns: int) -> tuple[list[Estimate], bool]:
         """The ticks before an epoch or a position, and whether it has come before a later tick."""
         cadence, estimates = self._cadence, []
-        if cadence.last_ns - time_ns > _OVERTAKEN_NS:
+        if cadence.ran_ahead_of(time_ns):
             ahead_s = (cadence.last_ns - time_ns) / SECOND_NS
             self._diagnostics.warn(
                 f"the UWB stamps, and the fixes from them so far, are {ahead_s:.0f} s ahead of GNSS."

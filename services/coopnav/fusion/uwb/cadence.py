@@ -43,6 +43,11 @@ class Cadence:
         self._lead_ns = max(self.clock_ns - time_ns, 0)
         self.interval_ns, self._gap_ns = self._pace()
 
+    def ran_ahead_of(self, epoch_ns: int) -> bool:
+        """Whether an epoch shows the stamps to be wrong, as opposed to having been held up on its way itself."""
+        unchecked = self._epoch_ns < 0 or self._held_ns - epoch_ns > _SILENT_NS
+        return unchecked and self.last_ns - epoch_ns > _SILENT_NS
+
     def next_ns(self) -> int:
         if self.last_ns < 0:
             self.last_ns = self.clock_ns // ALONE_INTERVAL_NS * ALONE_INTERVAL_NS

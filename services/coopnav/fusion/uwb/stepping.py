@@ -9,7 +9,7 @@ from coopnav.fusion.estimate import VELOCITY
 from coopnav.fusion.uwb.heading import follow_heading, follow_speed, moves, state_rates
 from coopnav.fusion.uwb.holding import freeze, hold_timing, note_timing, thaw
 from coopnav.fusion.uwb.layout import ARM, BIAS, OFFSET
-from coopnav.fusion.uwb.settings import CHECKING_ANCHORS, RangeModel
+from coopnav.fusion.uwb.settings import CHECKING_ANCHORS, OBSERVABLE_S, RangeModel
 from coopnav.fusion.uwb.states import age, blur_ranges, leave_knot, turn_arm
 from coopnav.gnss.frames import dot3
 from coopnav.kernel import Matrix, Table, Vector, kernel
@@ -20,6 +20,7 @@ SURE, VAGUE, LOST = range(3)
 """How far the predicted position can be trusted as the start of a fit."""
 
 _INTERRUPTED_NS = 2_000_000_000
+_QUICK_STEP_S, _RANGED_MPS = 0.4, 0.25
 _SWERVE_RAD = 0.3  # a greater change of heading between two fixes was not followed as it happened,
 _CREEPING_MPS = 0.9  # nor is any change below this speed
 _FIRST_HEADING_MPS = 0.5  # rocking on the spot shows none
@@ -55,9 +56,7 @@ def begin(
     elif not sharp and not memory.frozen:
         freeze(mean, covariance, base, memories, rates)
     observed = timed and (rates[0] != 0 or rates[1] != 0)
-    # From one fix to the next the velocity's noise outweighs its true change, and would pass for knowledge of the
-    # offset. Ranges are therefore trusted only so far that it takes a second or two of them to move it.
-    memory.least_m2 = sharp * min(memory.speed_sigma_mps * model.slowing_s, model.most_slowing_m) ** 2
+    memory.least_m2 = _slowing_m2(covariance[base + OFFSET, base + OFFSET], memories, step_s, model) if sharp else 0.0
     speed_mps = math.sqrt(dot3(mean[VELOCITY:], mean[VELOCITY:]))
     if sharp and observed != (memory.speed_mps > 0):  # the offset has acted all along, at the speeds left unseen
         unseen_mps = min(speed_mps, abs(memory.speed_mps))
@@ -87,6 +86,18 @@ def count_recent(times_ns: Table, time_ns: int) -> int:
     for then_ns in times_ns:
         count += then_ns > time_ns - RECENT_NS
     return count
+
+
+@kernel
+def _slowing_m2(offset_s2: float, memories: Table, step_s: float, model: RangeModel) -> float:
+    """From one fix to the next the noise in GNSS's velocity outweighs its true change, and would pass for knowledge of
+    the offset. Ranges are therefore trusted only so far that it takes seconds of them to move it, most of all at first.
+    """
+    memory = memories[0]
+    if step_s > _QUICK_STEP_S and memory.speed_sigma_mps > _RANGED_MPS:
+        return 0.0  # between rare positions it is the ranges that know the velocity
+    least_m = min(memory.speed_sigma_mps * model.slowing_s, model.most_slowing_m)
+    return least_m**2 * (1 + memory.headed * offset_s2 / OBSERVABLE_S**2)
 
 
 @kernel
