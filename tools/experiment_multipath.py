@@ -13,8 +13,8 @@ from coopnav.simulator.samples import Echo
 
 RECEIVERS = ("DLL and least squares", "One path", "Two paths", "Four paths (default)")
 SETTLING_FIXES = 20
-STATIC_DELAYS_M = (3, 6, 12, 25, 50, 100, 200, 270, 330)
-STATIC_AMPLITUDE, STATIC_S, STATIC_FIXES = 0.5, 3.0, 10
+STATIC_DELAYS_M = (4, 10, 25, 60, 150, 270, 330)
+STATIC_AMPLITUDE, STATIC_S, STATIC_FIXES = 0.5, 2.5, 8
 
 
 def rmse(errors_m) -> list[float]:

@@ -165,4 +165,4 @@ def _units(dimensions: int, side: int) -> Cloud:
 
 
 def _root(covariance: Matrix) -> Matrix:
-    return np.linalg.cholesky((covariance + covariance.T) / 2)
+    return np.asarray(np.linalg.cholesky((covariance + covariance.T) / 2), float)

@@ -10,7 +10,7 @@ from coopnav.receiver.multipath.compression import Compressed
 from coopnav.receiver.multipath.echo import AMPLITUDES, DELAYS_M, EchoChain
 from coopnav.receiver.multipath.pairs import pair_likelihoods
 
-DIRECT_M = 0.75 * np.arange(-160, 81)
+DIRECT_M: Vector = np.linspace(-120.0, 60.0, 241)
 """The delays at which the direct path is tried, from the replica."""
 
 _NEAREST_ECHO_M = 2.0
@@ -45,7 +45,7 @@ def read_paths(signal: Compressed, echoes: list[EchoChain], expected_m: float, s
         echo.update(prior.astype(np.float32) @ pairs, float(prior @ without))
     posterior = prior * likelihoods
     direct = signal.direct[:, posterior.argmax()]
-    beam = np.linalg.solve(_interference(signal, echoes), direct)
+    beam = np.asarray(np.linalg.solve(_interference(signal, echoes), direct), float)
     beam /= np.linalg.norm(beam)
     return Reading(
         np.log(likelihoods + 1e-300),
@@ -78,9 +78,7 @@ def _likelihoods(signal: Compressed, interference: Matrix, firsts: np.ndarray) -
     alone, norms, energies, direct = _direct_path(signal, direct_filters)
     late, top = late_filters.T @ signal.blocks, float(alone.max())
     pairs = np.empty((len(powers), len(DIRECT_M), len(DELAYS_M)), np.float32)
-    peak = pair_likelihoods(
-        *(alone - top, norms, energies),
-        *((late_filters * signal.late).sum(axis=0) + 1 / powers[:, None], (late**2).sum(axis=1)),
-        *(direct_filters.T @ signal.late, direct @ late.T, powers, firsts, signal.count, pairs),
-    )
+    of_late = (late_filters * signal.late).sum(axis=0) + 1 / powers[:, None], (late**2).sum(axis=1)
+    of_both = direct_filters.T @ signal.late, direct @ late.T
+    peak = pair_likelihoods(alone - top, norms, energies, *of_late, *of_both, powers, firsts, signal.count, pairs)
     return np.exp(alone - top - peak), pairs, top + peak

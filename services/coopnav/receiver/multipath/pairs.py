@@ -54,7 +54,7 @@ def pair_likelihoods(
     flat = likelihoods.reshape(-1)
     for at in range(len(flat)):
         flat[at] = fast_exp(flat[at] - peak)
-    return peak
+    return float(peak)
 
 
 @kernel

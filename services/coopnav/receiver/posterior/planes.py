@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coopnav.filters import particles
 from coopnav.kernel import Matrix, Vector
@@ -23,7 +24,7 @@ class Plane:
 
     x: Vector
     y: Vector
-    values: Matrix
+    values: NDArray[np.floating]
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -50,7 +50,7 @@ def two_modes(samples: Baseband, look: Look, solution: Solution) -> tuple[Mode, 
     return first, second
 
 
-def _trials(design: Matrix, offsets: Vector, rows: Table) -> tuple[Matrix, Table]:
+def _trials(design: Matrix, offsets: Vector, rows: Table) -> tuple[Table, Table]:
     """Solutions that start from four paths each and take in those that agree; and which do, one a satellite."""
     ranks = np.random.default_rng(0).random((_TRIALS, len(rows)))
     same = rows[:, None] == rows

@@ -22,6 +22,7 @@ from coopnav.receiver.state import RATES, STATES, TIME_ERROR, Solution
 
 _OFF_CENTRE_M = 100.0  # a range further than this from its replica is correlated again
 _UNSOLVED_TIME_S = 1.0  # as four satellites leave it; the place is then a kilometre or more off
+_FIRST_RETUNINGS, _RETUNING_PAUSE = 3, 10  # snapshots; the search is slow, and a log may begin with hours indoors
 _RESTART_SIGMAS = 6.0
 _PRESENT_LOG_RATIO = 4.0
 _AGREEING_NATS = 5.5  # below a satellite's own peak; its floor is at 6.9
@@ -37,6 +38,7 @@ class Locator:
         self._near[:3], self._near[TIME_ERROR] = near_m, time_error_s
         self._last: Solution | None = None
         self._lasting_m2 = np.zeros((3, 3))
+        self._searches = 0
         self.most_clear = 0
         """The most satellites that any one snapshot has shown beyond doubt."""
 
@@ -81,7 +83,9 @@ class Locator:
                 return found.solution
             weak = found.solution if self._filtered and found.clear and not found.contradicted else None
         found = self._believed(detect(snapshot, wide, self._sky), FEWEST_SATELLITES)
-        if not found and not self._last and (tuned := retuned(snapshot, wide, self._sky)):
+        self._searches += 1
+        due = self._searches <= _FIRST_RETUNINGS or self._searches % _RETUNING_PAUSE == 0
+        if not found and not self._last and due and (tuned := retuned(snapshot, wide, self._sky)):
             found = self._believed(detect(snapshot, tuned, self._sky), FEWEST_SATELLITES)
         if found and (found.picked > len(RANGED) or found.clear >= FEWEST_SATELLITES):
             return found.solution  # with none to spare, so wide a search could have taken noise for a satellite

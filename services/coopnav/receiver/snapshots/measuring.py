@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.kernel import Matrix, Vector
 from coopnav.receiver.codes import Signal
 from coopnav.receiver.correlator import Bank, Replica, Sums, correlate, delay_doppler_maps
@@ -37,7 +36,7 @@ def measure(snapshot: Conditioned, view: View, settings: Settings) -> Likelihood
     kept = slice(first, first + symbols * length)
     shares = held[:, kept].reshape(len(held), symbols, length).mean(axis=2)
     energies, ratios = _energies(delay_doppler_maps(sums[:, kept], signal, _OFFSETS_HZ), shares, snapshot.duration_s)
-    ranges_m = np.arange(-_LAGS, _LAGS + 1) * (RAMP_S / 2 * LIGHT_SPEED_MPS)
+    ranges_m = _bank(signal, _LAGS).lags_chips * signal.chip_m
     maps = Maps(_or_absent(ratios, ABSENT), energies, -_OFFSETS_HZ * signal.wavelength_m, ranges_m)
 
     rates, tops = maps.rate_curves(), ratios.max(axis=(1, 2))
@@ -58,11 +57,15 @@ def measure(snapshot: Conditioned, view: View, settings: Settings) -> Likelihood
     )
 
 
+def _bank(signal: Signal, lags: int) -> Bank:
+    return Bank(RAMP_S * signal.chip_rate_hz / 2, lags, lags)
+
+
 def _correlate(
     snapshot: Conditioned, signal: Signal, replicas: list[Replica], periods: int, lags: int = _LAGS
 ) -> tuple[Sums, Matrix]:
     """The sums, with noise of variance 1 in a whole period, and the share of each period that the snapshot holds."""
-    sums = correlate(snapshot.samples, signal, Bank(RAMP_S * signal.chip_rate_hz / 2, lags, lags), replicas, periods)
+    sums = correlate(snapshot.samples, signal, _bank(signal, lags), replicas, periods)
     starts_s = np.array([[each.start / snapshot.samples.rate_hz] for each in replicas])
     edges_s = (starts_s + np.arange(periods + 1) * signal.period_s).clip(0, snapshot.duration_s)
     return sums / np.float32(snapshot.noise_sigma(signal)), np.diff(edges_s) / signal.period_s
@@ -75,7 +78,7 @@ def _symbol_edge(snapshot: Conditioned, signal: Signal, replicas: list[Replica],
     """
     length = signal.periods_per_symbol
     edges = np.arange(length)[:, None] + np.arange(0, prompts.shape[1], length)
-    sums, lengths = (np.diff((np.cumsum(each, axis=1) - each)[:, edges]) for each in (prompts, held))
+    sums, lengths = _between(prompts, edges), _between(held, edges)
     parts = np.where(lengths > 0.5, np.abs(sums) ** 2 / (2 * np.maximum(lengths, 0.5)) - _SPLIT_NATS, 0.0)
     scores = parts.sum(axis=(0, 2))
     likely = [int(each) for each in np.argsort(-scores) if scores[each] > scores.max() - _UNLIKELY_NATS]
@@ -88,6 +91,11 @@ def _symbol_edge(snapshot: Conditioned, signal: Signal, replicas: list[Replica],
     pilots = _correlate(snapshot, L1C_PILOT, trials, prompts.shape[1] // per_pilot - 1, 0)
     gains = _or_absent(_energies(*pilots, snapshot.duration_s)[1], _NO_PILOT).reshape(len(phases), -1).sum(axis=1)
     return max(likely, key=lambda each: scores[each] + gains[phases.index(each % per_pilot)])
+
+
+def _between(values: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """Each row's sums from one edge to the next."""
+    return np.diff((np.cumsum(values, axis=1) - values)[:, edges])
 
 
 def _delayed(replica: Replica, signal: Signal, snapshot: Conditioned, periods: int) -> Replica:
