@@ -34,7 +34,7 @@ _NORMALS = _normals()
 
 
 def seeded(seed: int) -> Random:
-    return np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64)
+    return np.random.SeedSequence(seed % 2**64).generate_state(1, np.uint64).astype(np.uint64)
 
 
 @kernel
@@ -111,7 +111,7 @@ def normalise(log_weights: Samples, power: float, weights: Samples) -> float:
     share = np.float32(1) / total
     for at in range(len(weights)):
         weights[at] *= share
-    return float(total) * total / squares
+    return float(total) * float(total) / float(squares)
 
 
 @kernel
@@ -170,7 +170,7 @@ def resample(states: Cloud, weights: Samples, random: Random) -> Ancestors:
     # Each particle marks where its copies begin, and one with none is overwritten by the next: no branches.
     edge, scale = uniform(random), count / _total(weights)
     for at in range(count):
-        ancestors[np.uint32(min(np.int64(edge), count))] = at
+        ancestors[np.uint32(min(int(edge), count))] = at
         edge += weights[at] * scale
     latest = np.uint32(0)
     for at in range(count):

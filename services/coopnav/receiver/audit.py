@@ -64,7 +64,7 @@ class Audit:
         return Verdict(status, used, ranges_m, rates_mps, np.where(clear, residuals_m, np.nan), self._lasting_m2)
 
     def _remember(
-        self, look: Look, used: Vector, clear: Vector, residuals_m: Vector, variances: Vector, time_free: bool
+        self, look: Look, used: np.ndarray, clear: np.ndarray, residuals_m: Vector, variances: Vector, time_free: bool
     ) -> None:
         view = look.view
         weights = np.where(clear, 1 / variances, 0.0)
@@ -79,7 +79,7 @@ class Audit:
         squares = (self._residuals[view.satellites[used]] / known) ** 2 - 1 / known
         shares = 1 / (assumed_m2 + 1 / known) ** 2 * assumed_m2
         spare = 1 - len(LEVELS) / len(known)
-        scale = max(1.0, shares @ squares / (shares @ assumed_m2) / spare) if spare > 0 else 1.0
+        scale = max(1.0, float(shares @ squares / (shares @ assumed_m2) / spare)) if spare > 0 else 1.0
 
         # Strong signals all count alike, by their nuisance; a weak one counts by its strength.
         trust = 1 / (look.nuisance_m[used] ** 2 + 1000 / look.snrs[used])

@@ -41,7 +41,7 @@ class Bank:
 
     @property
     def lags_chips(self) -> Vector:
-        return np.arange(-self.early, self.late + 1) * float(self.step_chips)
+        return (np.arange(-self.early, self.late + 1) * self.step_chips).astype(np.float64)
 
 
 @dataclass(frozen=True, slots=True)

@@ -89,7 +89,8 @@ class FrontEnd:
         planes = np.empty((2, len(values) >> layout.is_complex), np.float32)
         centre_and_scale(values, layout.is_complex, -1.0 if self._sampling.invert_q else 1.0, *planes)
         if self._cycles_per_sample % 1:
-            mix_down(*planes, float(self._cycles_per_sample * self._taken % 1), float(self._cycles_per_sample % 1))
+            start, step = float(self._cycles_per_sample * self._taken % 1), float(self._cycles_per_sample % 1)
+            mix_down(planes[0], planes[1], start, step)
         self._taken += planes.shape[1]
         if self._factor > 1:
             planes = self._decimated(planes)

@@ -29,7 +29,7 @@ def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, f
     for at in range(cells):
         mean += power[at] / cells
     if not top > mean > 0:
-        return cell, 0.0, 0.0, 0.0
+        return int(cell), 0.0, 0.0, 0.0
     for _ in range(_PEAKS_ALLOWED):
         peak = np.argmax(power)
         for at in range(peak - _PEAK_CELLS, peak + _PEAK_CELLS + 1):
@@ -37,7 +37,7 @@ def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, f
     for at in range(cells):
         square += (power[at] / mean - 1) ** 2 / cells
     score = _score(top / mean, square, len(pairs))
-    return cell, top / mean, score, (top - mean) / max(power.max() - mean, 1e-6 * mean)
+    return int(cell), top / mean, score, (top - mean) / max(power.max() - mean, 1e-6 * mean)
 
 
 @kernel

@@ -28,7 +28,7 @@ def autocorrelation(head: bytes, layout: SampleLayout) -> Sums | None:
     typical = np.median(amplitude[:, ::8], axis=1, keepdims=True)
     # A stop band holds no signal, so it is not raised to the level of the pass band.
     whitened = np.where(amplitude < 4 * typical, amplitude / np.maximum(typical, 0.7 * typical.max() + 1e-20), 0)
-    return np.fft.ifft(whitened.ravel() ** 2)
+    return np.fft.ifft(whitened.ravel() ** 2).astype(np.complex64, copy=False)
 
 
 def clearest_period(correlation: Sums) -> tuple[float, int]:

@@ -97,7 +97,8 @@ def resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Su
         group[lines] = spectrum
         if abs(early := index * span - first + (span - length) / 2) > 1e-3:
             group[lines] *= np.exp(2j * np.pi * early / length * lines)
-    return np.fft.ifft(groups, out=groups).reshape(count, dwell.coherent, cells)
+    np.fft.ifft(groups, out=groups)  # type: ignore[arg-type]  # numpy keeps single precision; its stubs do not
+    return groups.reshape(count, dwell.coherent, cells)
 
 
 @cache

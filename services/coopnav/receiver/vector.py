@@ -40,7 +40,7 @@ class VectorFilter:
         self.covariance = remainder @ self.covariance @ remainder.T + gain @ noise @ gain.T
 
 
-def _discriminate(look: Look, present: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+def _discriminate(look: Look, present: np.ndarray) -> tuple[Vector, Vector, Vector, Vector]:
     """Early minus late power for the range, and the turn between a symbol's halves for the rate; with variances."""
     signal, snrs, step = look.view.signal, look.snrs[present], look.bank.step_chips
     half = signal.periods_per_symbol // 2

@@ -44,7 +44,7 @@ def optimal_log_weights(powers: Table) -> Matrix:
 
 
 @kernel(fastmath=True)
-def with_nuisance(log_weights: Matrix, sigmas: Vector, floor: float) -> Table:
+def with_nuisance(log_weights: np.ndarray, sigmas: Vector, floor: float) -> Table:
     """Each row convolved with a Gaussian of its sigma, in steps (Dampf 7.11), plus `floor` times its peak; as logs.
 
     Each row's peak comes out as about zero.

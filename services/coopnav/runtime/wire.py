@@ -78,7 +78,8 @@ def epoch_from_wire(message: pb.Epoch) -> Epoch:
 
 def to_wire(value: Any) -> Any:
     """A value's fields as a dictionary, which a protobuf constructor takes in place of a nested message."""
-    return _writer(type(value))(value)
+    kind: type = type(value)
+    return _writer(kind)(value)
 
 
 @cache

@@ -85,7 +85,7 @@ def filtered_code(satellite: int, bandwidth_hz: float) -> NDArray[np.float32]:
 
 @lru_cache(maxsize=4)
 def _passband(bandwidth_hz: float, rate_hz: float, count: int) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    gains = _response(np.fft.fftfreq(count, 1 / rate_hz), bandwidth_hz) * 0.5**0.5
+    gains = _response(np.fft.fftfreq(count, 1 / rate_hz).astype(np.float64), bandwidth_hz) * 0.5**0.5
     lines = np.flatnonzero(gains > 1e-6)
     return lines, gains[lines].astype(np.float32)
 

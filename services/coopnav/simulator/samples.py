@@ -120,7 +120,8 @@ def simulate_samples(scenario: SampleScenario) -> Iterator[bytes]:
         planes = radio.noise(size, random)
         sky.add_signals(planes, first)
         if radio.if_hz:
-            mix_down(*planes, -radio.if_hz / radio.rate_hz * first % 1.0, -radio.if_hz / radio.rate_hz % 1.0)
+            cycles = -radio.if_hz / radio.rate_hz
+            mix_down(planes[0], planes[1], cycles * first % 1.0, cycles % 1.0)
         kept = np.arange(first, first + size) < total
         for span_s in scenario.gaps_s:
             begin, end = (max(8 * round(time_s * radio.rate_hz / 8) - first, 0) for time_s in span_s)
@@ -165,10 +166,9 @@ class _Transmitters:
         time_ns = scenario.start_ns + round(time_s * SECOND_NS)
         for record in self._schedule.due(time_ns):
             self._navigation.add(record)
-        sights: Table = project(
-            *(self._navigation.orbits, self._navigation.klobuchar, np.array(scenario.satellites, np.int64)),
-            *(time_ns, scenario.pvt(time_s), scenario.troposphere, 0.0),
-        )
+        orbits, klobuchar = self._navigation.orbits, self._navigation.klobuchar
+        satellites = np.array(scenario.satellites, np.int64)
+        sights: Table = project(orbits, klobuchar, satellites, time_ns, scenario.pvt(time_s), scenario.troposphere, 0.0)
         sights["range_m"] += self._bias_m
         return dict(zip(sights["satellite"].tolist(), sights, strict=True))
 

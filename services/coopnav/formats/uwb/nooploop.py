@@ -47,7 +47,9 @@ def split_frames(blocks: Iterable[bytes]) -> Iterator[bytes | Junk]:
                 break
             frame = held[start : start + size]
             if size and len(frame) == size and _sound(frame):
-                yield from [Junk(junk), frame] if junk else [frame]
+                if junk:
+                    yield Junk(junk)
+                yield frame
                 junk, at = 0, start + size
             else:
                 junk, at = junk + 1, start + 1

@@ -38,7 +38,8 @@ class Anchors:
             return
         position_m = anchor.place.ecef_m()
         key = int.from_bytes(hashlib.blake2b(name + position_m.tobytes(), digest_size=7).digest()) + 1
-        self._placed[name] = Placed(anchor, (key, *position_m.tolist()))
+        x_m, y_m, z_m = position_m.tolist()
+        self._placed[name] = Placed(anchor, (key, x_m, y_m, z_m))
         if len(self._placed) > MAX_ANCHORS:
             del self._placed[next(iter(self._placed))]
 
