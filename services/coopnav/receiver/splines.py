@@ -24,7 +24,7 @@ def spline_matrix(nodes: int, factor: int) -> Matrix:
     )
 
 
-def peaks(curves: Matrix) -> tuple[Vector, Vector]:
+def peaks(curves: np.ndarray) -> tuple[Vector, Vector]:
     """For each row, where its maximum lies between the points, and minus its second difference there."""
     rows, top = np.arange(len(curves)), curves[:, 1:-1].argmax(axis=1) + 1
     before, at, after = curves[rows, top - 1], curves[rows, top], curves[rows, top + 1]
