@@ -17,7 +17,7 @@ from coopnav.gnss.peers import PeerEpoch
 from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.fleet import Scenario, Step, city_vehicles, simulate_fleet
 
-SECONDS, RATE_HZ, ROUNDS = 20, 10, 7
+SECONDS, RATE_HZ, ROUNDS = 10, 10, 5
 LIBRARY = asn1tools.compile_string(resources.files("coopnav.exchange").joinpath("cem.asn").read_text(), "uper")
 
 

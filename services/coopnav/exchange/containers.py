@@ -109,7 +109,8 @@ def _latest(ranges: Iterable[PeerRange], time_ns: int) -> dict[tuple[int, bool],
 
 
 def _target(sensor: Container) -> tuple[int, bool]:
-    return sensor.get("target-station", sensor["target-id"]), "target-station" not in sensor
+    short = "target-station" not in sensor
+    return sensor["target-id" if short else "target-station"], short
 
 
 def _age(one: PeerRange, time_ns: int) -> int:

@@ -55,12 +55,13 @@ class _Peer:
         self.engine = Engine(Options(troposphere=options.troposphere), name=name)
         self._name, self._place = name, place
         self._encoder, self._decoder = StreamEncoder(name, MAX_SIGNALS), StreamDecoder()
-        self._items: Iterator[Epoch | PeerEpoch]
         if _is_cem_file(path):
-            self._items = decoded_frames(open_file(path, diagnostics), diagnostics, name if place else None)
+            self._items: Iterator[Epoch | PeerEpoch] = decoded_frames(
+                open_file(path, diagnostics), diagnostics, name if place else None
+            )
         else:
             self._items = read_epochs([path], diagnostics, date_ns=date_ns)
-        self._next = next(self._items, None)
+        self._next = self._following()
         if self._next is None:
             raise CoopnavError(f"{path}: no frame could be decoded. `coopnav cem decode` shows what is wrong.")
         self.first_ns = self.last_ns = _tag_ns(self._next)
@@ -68,11 +69,15 @@ class _Peer:
     def frames(self, now_ns: int) -> Iterator[PeerEpoch]:
         """What the vehicle has received by its epoch of `now_ns`, and can still use."""
         while (item := self._next) and (time_ns := _tag_ns(item)) <= now_ns + _LEAD_NS:
-            self._next, self.last_ns = next(self._items, None), time_ns
+            self._next = self._following()
+            self.last_ns = time_ns
             frame = self._sent(item) if now_ns - time_ns < _WARM_UP_NS else None
             if frame and now_ns - time_ns <= usable_age_ns(bool(self._place)):
                 self.heard = True
                 yield frame
+
+    def _following(self) -> Epoch | PeerEpoch | None:
+        return next(self._items, None)
 
     def _sent(self, item: Epoch | PeerEpoch) -> PeerEpoch | None:
         state = PeerState.of_station(_tag_ns(item), self._place) if self._place else None

@@ -65,7 +65,8 @@ class FleetRanging:
         return {name: UwbRanges(np.array(own, UWB_RANGE)) for name, own in rows.items()}
 
     def _in_sight(self, start: Vector, end: Vector, range_m: float) -> bool:
-        wall_m, wall, _, _ = cast_ray(self._scenario.city.heights_m, *start, *((end - start) / range_m), True)
+        (x, y, z), (east, north, up) = start.tolist(), ((end - start) / range_m).tolist()
+        wall_m, wall, _, _ = cast_ray(self._scenario.city.heights_m, x, y, z, east, north, up, True)
         return wall < 0 or wall_m > range_m
 
 

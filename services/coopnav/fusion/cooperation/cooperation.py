@@ -236,7 +236,9 @@ def _between(solution: Solution, member: int) -> tuple[Vector, Matrix]:
 
 
 @kernel
-def _local_terms(own: Vector, other: Vector, offset: Matrix, added_m2: float, axes: Matrix) -> tuple[float, ...]:
+def _local_terms(
+    own: Vector, other: Vector, offset: Matrix, added_m2: float, axes: Matrix
+) -> tuple[float, float, float, float]:
     """East, north, up, and the sigma of the length. That of a vector near zero is the whole of its error."""
     line_m = np.empty(3)
     for axis in range(3):

@@ -28,6 +28,9 @@ _RANGE_AHEAD_S = 0.15  # how far a trail is carried on to meet a range
 _FORESEEN_S = 2.5
 _BETTER_PLACED = 0.5  # of the variance: a moving neighbour serves as the reference only if that at least halves it
 _FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a reference that would move the fix by more is itself what is wrong
+_SHARED_M2, _STREET_DOUBT = 2.0, 4.0
+"""All that a baseline removes is the error that both ends share. Its variance beyond that is from reflections, which
+the vehicle's own estimator handles better, and counts this many times more against it."""
 _NO_REFERENCE = Reference(0, np.zeros(3), np.eye(3), 0.0)
 
 Look = tuple[Vector, Matrix, Table]
@@ -127,9 +130,9 @@ class Neighbourhood:
         if not self.ranges.waiting:
             return []
         members = {self.station: (0, self.own, self.own.stepped_s)}
-        for member, one in enumerate(self.neighbours, 1):
-            if one.pair.supported_s and one.excluded_until_ns <= now_ns:
-                members[one.station] = member, one.trail, math.inf if one.surveyed else one.trail.stepped_s
+        for member, near in enumerate(self.neighbours, 1):
+            if near.pair.supported_s and near.excluded_until_ns <= now_ns:
+                members[near.station] = member, near.trail, math.inf if near.surveyed else near.trail.stepped_s
         due = []
         waiting: list[Range] = []
         for measured in self.ranges.waiting:
@@ -160,6 +163,7 @@ class Neighbourhood:
             promising = one.surveyed or through_m2 < _BETTER_PLACED * own_m2
             if promising and one.pair.supported_s and one.excluded_until_ns <= now_ns:
                 error_m, covariance_m2 = one.pair.error(self.own, one.trail)
+                covariance_m2 *= 1 + _STREET_DOUBT * max(1 - _SHARED_M2 / covariance_m2.trace(), 0.0)
                 through_m2 += covariance_m2.trace()
                 share = own_m2**2 / (own_m2**2 + through_m2**2)
                 believable = dot3(error_m, error_m) < _FARTHEST_M**2 + _FARTHEST_SIGMAS**2 * own_m2
@@ -175,8 +179,9 @@ class Neighbourhood:
         solved, solution = solve(network.information, network.evidence, stated_m2, weights, up, reference, model)
         if solved:
             scratch = network.information.copy(), network.evidence.copy()
-            for final, *measured in sorted(due, key=lambda one: not one.final):
-                add_range(*((network.information, network.evidence) if final else scratch), solution, *measured, model)
+            for measured in sorted(due, key=lambda one: not one.final):
+                information, evidence = (network.information, network.evidence) if measured.final else scratch
+                add_range(information, evidence, solution, *measured[1:], model)
         if not (solved and self._is_plausible(solution, reference)):
             network.clear()
             self._diagnostics.skip("inconsistent ranges", "the ranges between vehicles contradict the own estimate")

@@ -85,6 +85,6 @@ def _wait_for(process: "subprocess.Popen[Any]", folder: Path, say: Callable[[str
             return running
         if time.monotonic() > explain_at_s:
             explain_at_s = float("inf")
-            say("A first start compiles the numerical kernels, which takes a minute or two. Later ones take seconds.")
+            say("Still starting. If this is the first run, compiling the kernels takes a minute or two.")
         time.sleep(_POLL_S)
     return None

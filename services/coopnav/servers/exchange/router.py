@@ -128,7 +128,8 @@ class Router:
 
     def _place(self, share: Share) -> _Frame:
         """Find the sender, and note where it is."""
-        decoded, place = None, None
+        decoded: PeerEpoch | None = None
+        place: Place | records_pb2.Place | None = None
         if share.HasField("offer"):
             name = member = share.offer.peer
             place = share.offer.state.place if share.offer.HasField("state") else None
