@@ -18,6 +18,7 @@ from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_fleet
 from tests.support.command import COOPNAV, coopnav
 from tests.support.fleet import as_served, served, solved
+from tests.support.fresh import in_fresh_process
 from tests.support.outside import recording
 from tests.support.stack import START_S, Client, Process, eventually, free_port, is_running, redis_server, service, up
 
@@ -74,7 +75,7 @@ class Traffic:
             track = served(client, name)
             assert [time_ns for time_ns, *_ in track] == pytest.approx(self.epochs(name), rel=0, abs=5e6), name
             if name in ALONE:
-                assert track == as_served(solved(records, ALONE[name])), name
+                assert track == as_served(in_fresh_process(solved, records, ALONE[name])), name
 
 
 @contextmanager

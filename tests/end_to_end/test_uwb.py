@@ -24,7 +24,9 @@ def rows(text):
 
 
 def track(fixes):
-    return [float(fix[name]) for fix in fixes for name in ("gps_tow_s", *PLACE, "uwb_offset_s")]
+    """The first fix comes before any range, so with the fleet's anchors it may not yet have an offset."""
+    places = [float(fix[name]) for fix in fixes for name in ("gps_tow_s", *PLACE)]
+    return places, [float(fix["uwb_offset_s"]) for fix in fixes[1:]]
 
 
 @pytest.fixture(scope="module")

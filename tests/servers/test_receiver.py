@@ -19,7 +19,8 @@ from coopnav.servers.receiver.client import make_hello, receive_remotely
 from coopnav.simulator.sample_files import write_sample_simulation
 from coopnav.simulator.samples import SampleScenario
 from tests.support.command import coopnav, refusal
-from tests.support.radio import horizontal_error_m, poor_assistance, receive
+from tests.support.fresh import in_fresh_process
+from tests.support.radio import fixes_of, horizontal_error_m, poor_assistance
 from tests.support.stack import eventually, up
 
 SCENARIO = SampleScenario(seconds=1.5)
@@ -59,8 +60,8 @@ def track_errors_m(stack, vehicle, count):
 
 
 def test_samples_sent_by_grpc_give_the_offline_fixes_and_a_vehicle_of_the_fleet(stack, recording):
-    offline = receive(SCENARIO).fixes
     fixes = remotely(stack, hello("remote"), [recording.read_bytes()])
+    offline = in_fresh_process(fixes_of, SCENARIO)
     assert [(fix.time_ns, fix.lat_deg, fix.lon_deg) for fix in fixes] == [
         (fix.time_ns, fix.lat_deg, fix.lon_deg) for fix in offline
     ]

@@ -58,3 +58,7 @@ def receive(scenario, mode="bdpe", assistance=None, pieces=None, settings=None):
         np.array([np.hypot(fix.sigma_east_m, fix.sigma_north_m) for fix in fixes]),
         diagnostics,
     )
+
+
+def fixes_of(scenario):
+    return receive(scenario).fixes
