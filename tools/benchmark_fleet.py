@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -103,7 +103,8 @@ def placed(running: Running, pinned: bool) -> Iterator[None]:
 
     def move(pid: int, to: set[int]) -> None:
         for thread in os.listdir(f"/proc/{pid}/task"):
-            os.sched_setaffinity(int(thread), to)
+            with suppress(ProcessLookupError):  # a thread may have ended meanwhile
+                os.sched_setaffinity(int(thread), to)
 
     if pinned and len(cores) > 1:
         for name, pid in {**running.pids, "generator": os.getpid()}.items():
