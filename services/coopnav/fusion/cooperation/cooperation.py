@@ -15,7 +15,6 @@ from coopnav.filters.least_squares import explained_variance
 from coopnav.fusion.cooperation.faults import faulty_satellites
 from coopnav.fusion.cooperation.neighbour import Neighbour
 from coopnav.fusion.cooperation.neighbourhood import Look, Neighbourhood, usable_age_ns
-from coopnav.fusion.cooperation.network import Solution
 from coopnav.fusion.cooperation.pair import levelled
 from coopnav.fusion.cooperation.settings import SETTINGS
 from coopnav.fusion.cooperation.sightings import fit_alone, forget_slipped, sight
@@ -183,15 +182,13 @@ class Cooperation:
         position_m, covariance_m2 = alone.pvt[:VELOCITY].copy(), np.ascontiguousarray(alone.covariance_m2)
         sightings = sight(rows, position_m, SETTINGS.odometry)
         fit_alone(sightings, covariance_m2)
-        solution = self._hood.step(self._tag_ns, (position_m, covariance_m2, sightings), looks)
+        placing = self._hood.step(self._tag_ns, (position_m, covariance_m2, sightings), looks)
         self._stepped_ns, self._looks = self._tag_ns, None
-        self._correction = np.zeros((0, 3))
-        if solution:
-            self._correction = np.vstack([solution.mean[:3], solution.covariance[:3, :3]])
-        for member, one in enumerate(self._hood.neighbours, 1):
-            self._choose_baseline(member, one, solution)
+        self._correction = np.vstack([placing.correction_m, placing.covariance_m2]) if placing else np.zeros((0, 3))
+        for one in self._hood.neighbours:
+            self._choose_baseline(one)
 
-    def _choose_baseline(self, member: int, neighbour: Neighbour, solution: Solution | None) -> None:
+    def _choose_baseline(self, neighbour: Neighbour) -> None:
         """That of the double differences, or the network's if ranges tell the distance better."""
         hood, pair = self._hood, neighbour.pair
         error_m, covariance_m2 = pair.error(hood.own, neighbour.trail)
@@ -199,9 +196,9 @@ class Cooperation:
         status = pair.status if unmeasured_s < _FRESH_S else BaselineStatus.COASTED
         if neighbour.excluded_until_ns > self._tag_ns:
             status = BaselineStatus.EXCLUDED
-        elif solution and hood.network.knows(member):
+        elif hood.solution and hood.network.ranged >= {hood.station, neighbour.station}:
             line_m = neighbour.trail.stated_m - hood.own.stated_m
-            ranged_m, ranged_m2 = _between(solution, member)
+            ranged_m, ranged_m2 = hood.solution.between(hood.station, neighbour.station)
             if explained_variance(line_m, ranged_m2) < explained_variance(line_m, covariance_m2) / 2:
                 error_m, covariance_m2, status = ranged_m, ranged_m2, BaselineStatus.RANGED
         known = unmeasured_s < _COASTS_S or status is BaselineStatus.RANGED
@@ -220,19 +217,6 @@ class Cooperation:
                 terms = _local_terms(own, other, one.offset, own_m2 + other_m2, axes)
                 baselines.append(Baseline(time_ns, one.name, *terms, one.status.value))
         return tuple(baselines)
-
-
-@kernel
-def _between(solution: Solution, member: int) -> tuple[Vector, Matrix]:
-    """A member's correction less the vehicle's own, and the covariance of that."""
-    mean, joint, first = solution.mean, solution.covariance, 3 * member
-    error_m, covariance_m2 = np.empty(3), np.empty((3, 3))
-    for row in range(3):
-        error_m[row] = mean[first + row] - mean[row]
-        for column in range(3):
-            covariance_m2[row, column] = joint[first + row, first + column] + joint[row, column]
-            covariance_m2[row, column] -= joint[first + row, column] + joint[row, first + column]
-    return error_m, covariance_m2
 
 
 @kernel

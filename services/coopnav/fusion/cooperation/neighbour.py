@@ -30,7 +30,7 @@ _numbers_of = attrgetter(
 
 
 class Neighbour:
-    """`fresh` says that the frame has not been used in a step. `weight` is that of its estimate in the network.
+    """`fresh` says that the frame has not been used in a step.
 
     `offset` is the last step's correction of the baseline, above its covariance; `status` is None without one.
     """
@@ -40,7 +40,6 @@ class Neighbour:
         self.frame, self.surveyed = frame, bool(frame.state and frame.state.surveyed)
         self.trail, self.pair = Trail(settings.odometry), Pair(settings)
         self.fresh = True
-        self.weight = 1.0
         self.offset = np.zeros((4, 3))
         self.status: BaselineStatus | None = None
         self.strikes = self.excluded_until_ns = 0
@@ -93,7 +92,7 @@ class Neighbour:
         return {
             "name": np.frombuffer(self.name.encode(errors="surrogatepass"), np.uint8),
             "counts": np.array([*counts, self.excluded_until_ns]),
-            "numbers": np.array([self.weight, *(_numbers_of(state) if state else ())]),
+            "numbers": np.array(_numbers_of(state) if state else ()),
             "offset": self.offset,
             "status": np.array(str(self.status or ""), "S16"),
             "signals": frame.epoch.signals,
@@ -103,14 +102,14 @@ class Neighbour:
     @classmethod
     def restored(cls, snapshot: Snapshot, settings: Settings) -> "Neighbour":
         tag_ns, time_ns, transmitter, fresh, strikes, excluded_until_ns = snapshot["counts"].tolist()
-        weight, *stated = snapshot["numbers"].tolist()
+        stated = snapshot["numbers"].tolist()
         state = PeerState(time_ns, Place(*stated[:3]), *stated[3:]) if stated else None
         name, epoch = (
             snapshot["name"].tobytes().decode(errors="surrogatepass"),
             Epoch(tag_ns, snapshot["signals"].copy()),
         )
         neighbour = cls(PeerEpoch(name, epoch, state, (), None if transmitter < 0 else transmitter), settings)
-        neighbour.fresh, neighbour.weight = bool(fresh), weight
+        neighbour.fresh = bool(fresh)
         neighbour.strikes, neighbour.excluded_until_ns = strikes, excluded_until_ns
         neighbour.offset, status = snapshot["offset"].copy(), snapshot["status"].item().decode()
         neighbour.status = BaselineStatus(status) if status else None

@@ -1,18 +1,18 @@
 """A vehicle with its neighbours: who they are, and one step of their trails, baselines and network."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from coopnav.errors import Diagnostics
 from coopnav.fusion.cooperation import trust
+from coopnav.fusion.cooperation.intersection import Placing, intersection
 from coopnav.fusion.cooperation.neighbour import Neighbour
-from coopnav.fusion.cooperation.network import Network, Reference, Solution, add_range, solve
+from coopnav.fusion.cooperation.network import Link, Network, Solution, Visit, is_placed
 from coopnav.fusion.cooperation.ranges import Range, Ranges
 from coopnav.fusion.cooperation.settings import Settings
 from coopnav.fusion.cooperation.trail import Trail
-from coopnav.gnss.frames import dot3
+from coopnav.gnss.frames import distance_m, dot3
 from coopnav.gnss.peers import PeerEpoch
 from coopnav.gnss.time import SECOND_NS
 from coopnav.kernel import Matrix, Table, Vector
@@ -22,7 +22,8 @@ MAX_NEIGHBOURS = 16
 VEHICLE_AGE_NS, STATION_AGE_NS = 5 * SECOND_NS, 95 * SECOND_NS
 """A frame is used while it is this near the vehicle's own time. A station at 30 s may miss two."""
 
-_REMEMBERED_NS = 40 * SECOND_NS  # beyond that age: the ranges to a neighbour that has left still tie us to its estimate
+_REMEMBERED_NS = 40 * SECOND_NS  # beyond that age, in case the neighbour comes back
+_IDLES_NS = 120 * SECOND_NS  # without a range or a placed neighbour, the network then knows no more than the vehicle
 _REPLACED_NS = 2 * SECOND_NS  # a neighbour that is silent this long gives its place to a new one
 _RANGE_AHEAD_S = 0.15  # how far a trail is carried on to meet a range
 _FORESEEN_S = 2.5
@@ -30,22 +31,12 @@ _BETTER_PLACED = 0.5  # of the variance: a moving neighbour serves as the refere
 _FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a reference that would move the fix by more is itself what is wrong
 _SHARED_M2, _STREET_DOUBT = 2.0, 4.0
 """All that a baseline removes is the error that both ends share. Its variance beyond that is from reflections, which
-the vehicle's own estimator handles better, and counts this many times more against it."""
-_NO_REFERENCE = Reference(0, np.zeros(3), np.eye(3), 0.0)
+the other estimates handle better, and counts this many times more against it."""
+_ALONE_DOUBT = 1.5  # the network holds the same code, so the stand-alone estimate must be clearly the better to count
+_IDENTITY = np.eye(3)
 
 Look = tuple[Vector, Matrix, Table]
 """A stated position, its covariance, and the sightings from there."""
-
-
-class _Due(NamedTuple):
-    """A range between two members, with their stated states at its time."""
-
-    final: bool  # both trails have reached it. Until then it serves the present step only, and is not remembered
-    ends: tuple[int, int]
-    first: Vector
-    second: Vector
-    range_m: float
-    variance_m2: float
 
 
 def usable_age_ns(surveyed: bool) -> int:
@@ -53,13 +44,14 @@ def usable_age_ns(surveyed: bool) -> int:
 
 
 class Neighbourhood:
-    """Neighbour i is member i + 1 of the network."""
+    """`solution` is the network's at the last step, and None while that has nothing to work on."""
 
     def __init__(self, station: int, settings: Settings, diagnostics: Diagnostics) -> None:
         self.station = station
         self.neighbours: list[Neighbour] = []
-        self.own, self.network, self.ranges = Trail(settings.odometry), Network(), Ranges()
-        self._weight = 1.0
+        self.own, self.network, self.ranges = Trail(settings.odometry), Network(settings.network), Ranges()
+        self.solution: Solution | None = None
+        self._busy_until_ns = 0
         self._settings, self._diagnostics = settings, diagnostics
 
     def admit(self, frame: PeerEpoch) -> Neighbour | None:
@@ -73,11 +65,10 @@ class Neighbourhood:
                 return None
             self.dismiss(quietest)
         self.neighbours.append(newcomer)
-        self.network.add_member()
         return newcomer
 
     def dismiss(self, neighbour: Neighbour) -> None:
-        self.network.remove_member(self.neighbours.index(neighbour) + 1)
+        self.network.forget(neighbour.station)
         self.neighbours.remove(neighbour)
 
     def expire(self, now_ns: int) -> None:
@@ -86,113 +77,121 @@ class Neighbourhood:
             if abs(now_ns - one.frame.epoch.time_ns) > usable_age_ns(one.surveyed) + _REMEMBERED_NS:
                 self.dismiss(one)
 
-    def step(self, now_ns: int, own: Look, looks: dict[Neighbour, Look]) -> Solution | None:
+    def step(self, now_ns: int, own: Look, looks: dict[Neighbour, Look]) -> Placing | None:
         """None when the neighbours add nothing to the stand-alone position."""
-        self.network.move(0, *self.own.step(*own))
+        self.network.move(self.station, *self.own.step(*own))
         trusted = {self.station, *(one.station for one in self.neighbours if one.surveyed)}
-        for member, one in enumerate(self.neighbours, 1):
+        fresh = [one for one in looks if one.fresh]
+        for one in self.neighbours:
             if one in looks:
-                fault = self._follow(member, one, looks[one], now_ns) or trust.quarrelsome(one, self.ranges, trusted)
+                fault = self._follow(one, looks[one], now_ns) or trust.quarrelsome(one, self.ranges, trusted)
                 trust.judge(one, fault, now_ns, self._diagnostics)
                 if one.excluded_until_ns > now_ns:
-                    self.network.forget(member)
-        due, reference = self._due_ranges(now_ns), self._reference(now_ns)
-        if not (due or reference.share or self.network.knows(0)):
-            return None
-        return self._solve(due, reference)
+                    self.network.forget(one.station)
+        self.solution = self._solve(now_ns, [one for one in fresh if one.excluded_until_ns <= now_ns])
+        placings = [placing for placing in (self._by_network(), self._by_baseline(now_ns)) if placing]
+        return intersection([*placings, Placing(np.zeros(3), self.own.stated_m2, _ALONE_DOUBT)]) if placings else None
 
     def snapshot(self) -> Snapshot:
         parts = {f"neighbour{at}": one.snapshot() for at, one in enumerate(self.neighbours)}
         parts |= {"own": self.own.snapshot(), "network": self.network.snapshot(), "ranges": self.ranges.snapshot()}
-        return {"weight": np.array(self._weight), "count": np.array(len(self.neighbours)), **nest(**parts)}
+        return {
+            "busy_until_ns": np.array(self._busy_until_ns),
+            "count": np.array(len(self.neighbours)),
+            **nest(**parts),
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
         names = (f"neighbour{at}" for at in range(int(snapshot["count"])))
         self.neighbours = [Neighbour.restored(part(snapshot, name), self._settings) for name in names]
-        self._weight = float(snapshot["weight"])
+        self._busy_until_ns = int(snapshot["busy_until_ns"])
         self.own.restore(part(snapshot, "own"))
         self.network.restore(part(snapshot, "network"))
         self.ranges.restore(part(snapshot, "ranges"))
 
-    def _follow(self, member: int, neighbour: Neighbour, look: Look, now_ns: int) -> str | None:
+    def _follow(self, neighbour: Neighbour, look: Look, now_ns: int) -> str | None:
         """Step a neighbour's trail and baseline, and say what is wrong with it, if anything."""
         if neighbour.surveyed:
             neighbour.trail.stand(*look)
         else:
-            self.network.move(member, *neighbour.trail.step(*look))
+            self.network.move(neighbour.station, *neighbour.trail.step(*look))
         neighbour.fresh = False
         neighbour.pair.step(self.own, neighbour.trail, (now_ns - neighbour.frame.epoch.time_ns) * 1e-9)
         if neighbour.surveyed:
             return trust.misplaced_station(neighbour)
         return trust.misplaced_vehicle(neighbour, self.own)
 
-    def _due_ranges(self, now_ns: int) -> list[_Due]:
+    def _due_ranges(self, now_ns: int) -> tuple[list[Link], list[Link]]:
+        """Those that both ends' trails have reached, and those that they will soon."""
+        links: list[Link] = []
+        foreseen: list[Link] = []
         if not self.ranges.waiting:
-            return []
-        members = {self.station: (0, self.own, self.own.stepped_s)}
-        for member, near in enumerate(self.neighbours, 1):
+            return links, foreseen
+        trails = {self.station: (self.own, self.own.stepped_s)}
+        for near in self.neighbours:
             if near.pair.supported_s and near.excluded_until_ns <= now_ns:
-                members[near.station] = member, near.trail, math.inf if near.surveyed else near.trail.stepped_s
-        due = []
+                trails[near.station] = near.trail, math.inf if near.surveyed else near.trail.stepped_s
         waiting: list[Range] = []
         for measured in self.ranges.waiting:
-            one, other = members.get(measured.first), members.get(measured.second)
-            ahead_s = measured.time_ns * 1e-9 - min(one[2], other[2]) if one and other else math.inf
-            if not (final := ahead_s < _RANGE_AHEAD_S):
+            one, other = trails.get(measured.first), trails.get(measured.second)
+            ahead_s = measured.time_ns * 1e-9 - min(one[1], other[1]) if one and other else math.inf
+            if not (reached := ahead_s < _RANGE_AHEAD_S):
                 waiting.append(measured)
             if not (one and other and ahead_s < _FORESEEN_S):
                 continue
-            (first, first_m2), (second, second_m2) = one[1].at(measured.time_ns), other[1].at(measured.time_ns)
-            variance_m2, stated_m2 = measured.variance_m2 + first_m2 + second_m2, one[1].stated_m2 + other[1].stated_m2
+            (first, first_m2), (second, second_m2) = one[0].at(measured.time_ns), other[0].at(measured.time_ns)
+            variance_m2, stated_m2 = measured.variance_m2 + first_m2 + second_m2, one[0].stated_m2 + other[0].stated_m2
             if trust.range_conflicts(first, second, stated_m2, measured.range_m, variance_m2):
-                if final:
+                if reached:
                     self.ranges.note_conflict(measured)
             elif not self.ranges.is_quarrel(measured):
-                due.append(_Due(final, (one[0], other[0]), first, second, measured.range_m, variance_m2))
+                link = Link((measured.first, measured.second), first, second, measured.range_m, variance_m2)
+                (links if reached else foreseen).append(link)
         self.ranges.waiting = waiting
-        return due
+        return links, foreseen
 
-    def _reference(self, now_ns: int) -> Reference:
-        """The baseline that places the vehicle best, weighed against its own estimate by covariance intersection.
+    def _solve(self, now_ns: int, heard: list[Neighbour]) -> Solution | None:
+        """Step the network, if ranges or a placed neighbour have lately given it something to gain."""
+        network, model, (links, foreseen) = self.network, self._settings.network, self._due_ranges(now_ns)
+        if links or foreseen or any(is_placed(one.trail.stated_m, one.trail.stated_m2, model) for one in heard):
+            self._busy_until_ns = now_ns + _IDLES_NS
+        if now_ns >= self._busy_until_ns:
+            if self.station in network:
+                network.clear()
+            return None
+        trails = [(one.station, one.frame.epoch.time_ns, one.trail) for one in heard]
+        trails.sort(key=lambda entry: entry[2].stated_m2.trace())  # the better placed help to judge the others' code
+        visits = [
+            Visit(station, time_ns * 1e-9, trail.stated_m, trail.stated_m2, trail.sightings, trail.driven_m)
+            for station, time_ns, trail in (*trails, (self.station, now_ns, self.own))
+        ]
+        network.measure(now_ns * 1e-9, visits)
+        return network.solve(links, foreseen)
 
-        Both hold the vehicle's own measurements, so their weights add up to one.
-        """
-        best, own_m2 = _NO_REFERENCE, self.own.stated_m2.trace()
-        for member, one in enumerate(self.neighbours, 1):
-            through_m2 = one.trail.stated_m2.trace()
-            promising = one.surveyed or through_m2 < _BETTER_PLACED * own_m2
-            if promising and one.pair.supported_s and one.excluded_until_ns <= now_ns:
+    def _by_network(self) -> Placing | None:
+        """The last defence against bad data: it may not move the fix grossly."""
+        if not self.solution:
+            return None
+        correction_m, covariance_m2 = self.solution.of(self.station)
+        if trust.is_gross(correction_m, self.own.stated_m2) or not covariance_m2.diagonal().min() > 0:
+            self.network.clear()
+            self.solution = None
+            self._diagnostics.skip("inconsistent neighbours", "their ranges or code contradict the own estimate")
+            return None
+        apart_m = [distance_m(self.own.stated_m, one.trail.stated_m) for one in self.neighbours if one.surveyed]
+        floor_m = self._settings.baseline.floor_m + self._settings.baseline.distance_share * min(apart_m, default=0.0)
+        return Placing(correction_m, covariance_m2 * self.network.widening(self.station) + _IDENTITY * floor_m**2)
+
+    def _by_baseline(self, now_ns: int) -> Placing | None:
+        """Through the neighbour that places the vehicle best. Under an open sky this beats the network."""
+        placings, own_m2 = [], self.own.stated_m2.trace()
+        for one in self.neighbours:
+            limit_m2 = math.inf if one.surveyed else _BETTER_PLACED * own_m2
+            if one.trail.stated_m2.trace() < limit_m2 and one.pair.supported_s and one.excluded_until_ns <= now_ns:
                 error_m, covariance_m2 = one.pair.error(self.own, one.trail)
                 covariance_m2 *= 1 + _STREET_DOUBT * max(1 - _SHARED_M2 / covariance_m2.trace(), 0.0)
-                through_m2 += covariance_m2.trace()
-                share = own_m2**2 / (own_m2**2 + through_m2**2)
+                covariance_m2 += one.trail.stated_m2
                 believable = dot3(error_m, error_m) < _FARTHEST_M**2 + _FARTHEST_SIGMAS**2 * own_m2
-                if believable and share > best.share and (one.surveyed or through_m2 < _BETTER_PLACED * own_m2):
-                    best = Reference(member, error_m, covariance_m2, float(share))
-        return best
-
-    def _solve(self, due: list[_Due], reference: Reference) -> Solution | None:
-        network, model, here_m = self.network, self._settings.network, self.own.stated_m
-        stated_m2 = np.concatenate([self.own.stated_m2, *(one.trail.stated_m2 for one in self.neighbours)])
-        weights = np.array([self._weight, *(one.weight for one in self.neighbours)])
-        up = here_m / math.sqrt(dot3(here_m, here_m))
-        solved, solution = solve(network.information, network.evidence, stated_m2, weights, up, reference, model)
-        if solved:
-            scratch = network.information.copy(), network.evidence.copy()
-            for measured in sorted(due, key=lambda one: not one.final):
-                information, evidence = (network.information, network.evidence) if measured.final else scratch
-                add_range(information, evidence, solution, *measured[1:], model)
-        if not (solved and self._is_plausible(solution, reference)):
-            network.clear()
-            self._diagnostics.skip("inconsistent ranges", "the ranges between vehicles contradict the own estimate")
-            return None
-        self._weight, *others = weights.tolist()
-        for one, weight in zip(self.neighbours, others, strict=True):
-            one.weight = weight
-        return solution
-
-    def _is_plausible(self, solution: Solution, reference: Reference) -> bool:
-        """The last defence against bad ranges: they may not move the fix grossly beyond what the reference does."""
-        expected_m = -reference.share * reference.error_m
-        apart = trust.is_gross(solution.mean[:3] - expected_m, self.own.stated_m2)
-        return not apart and bool(solution.covariance.diagonal().min() > 0)
+                if believable and covariance_m2.trace() < limit_m2:
+                    placings.append(Placing(-error_m, covariance_m2))
+        return min(placings, key=lambda one: one.covariance_m2.trace(), default=None)

@@ -1,8 +1,7 @@
-"""The positions of a vehicle and its neighbours together, from their stand-alone estimates and the ranges.
+"""One Kalman filter over a vehicle, its neighbours and the errors of the sky that they share.
 
-Only the ranges are remembered, as a likelihood over the members' present errors, which odometry carries from step
-to step. The stand-alone estimates already hold their own past, so each step takes them afresh and stores nothing
-of them: no information is counted twice, and a member that turns out to be wrong leaves no trace.
+It takes every member's pseudoranges and the ranges between members, each once. A member's state is what must be added
+to its stated position, and odometry carries that from step to step. Every shared state has unit variance.
 """
 
 import math
@@ -10,127 +9,252 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnav.filters.algebra import dot, invert_in_place
-from coopnav.filters.kalman import symmetrise, update
+from coopnav.filters.algebra import invert_in_place
+from coopnav.filters.kalman import FIXED, Belief, Slots, decay, find, reset, update
 from coopnav.filters.reweighting import tail_weight
+from coopnav.fusion.cooperation.layout import DISTRICT, FIXED_STATES, IONOSPHERE, MEMBER_KEYS
+from coopnav.fusion.cooperation.pseudoranges import RECEIVER, apply_code, needed_keys
 from coopnav.fusion.cooperation.settings import NetworkModel
 from coopnav.gnss.frames import distance_m, dot3
-from coopnav.kernel import Matrix, Vector, kernel
-from coopnav.snapshot import Snapshot
+from coopnav.kernel import Matrix, Table, Vector, kernel
+from coopnav.snapshot import Snapshot, nest, part
 
-_FORGETTING_M2 = np.eye(3) * 1e4**2
 _NEAREST_M = 1.0  # closer than this, a range has no direction
-_LEAST_WEIGHT = 0.02
+_UNSEEN_S = 60.0  # a satellite or a delay that no member has used for so long is dropped
+_DELAY_WANDER_M2_S = 1e-4
 
 
-class Reference(NamedTuple):
-    """A baseline through which the vehicle's own GNSS enters, with weight `share`, in place of its own estimate."""
+class Visit(NamedTuple):
+    """A member's latest epoch. `driven_m` is its distance so far."""
 
-    member: int
-    error_m: Vector
-    covariance_m2: Matrix
-    share: float
+    station: int
+    time_s: float
+    stated_m: Vector
+    stated_m2: Matrix
+    sightings: Table
+    driven_m: float
+
+
+class Link(NamedTuple):
+    """A range between two stations, with their stated positions and velocities at its time."""
+
+    ends: tuple[int, int]
+    first: Vector
+    second: Vector
+    range_m: float
+    variance_m2: float
 
 
 class Solution(NamedTuple):
-    """Of what must be added to each member's stated position, the vehicle's own first; then the common error."""
-
     mean: Vector
     covariance: Matrix
+    keys: Slots
+
+    def of(self, station: int) -> tuple[Vector, Matrix]:
+        """What must be added to a member's stated position, and the covariance of that."""
+        first = find(self.keys, station * MEMBER_KEYS)
+        return self.mean[first : first + 3].copy(), self.covariance[first : first + 3, first : first + 3].copy()
+
+    def between(self, station: int, other: int) -> tuple[Vector, Matrix]:
+        """The same for the vector from one member to another."""
+        return _between(self.mean, self.covariance, self.keys, station, other)
 
 
 class Network:
-    """Member 0 is the vehicle itself."""
+    """Members are known by their station ids. `ranged` holds those that a range has reached."""
 
-    def __init__(self) -> None:
-        self.information, self.evidence = np.zeros((3, 3)), np.zeros(3)
+    def __init__(self, model: NetworkModel) -> None:
+        self._model = model
+        self.clear()
 
-    def knows(self, member: int) -> bool:
-        """Whether the ranges say anything of use about a member."""
-        block = self.information[3 * member : 3 * member + 3, 3 * member : 3 * member + 3]
-        return bool(block.trace() > 1e-3)
-
-    def add_member(self) -> None:
-        self.information, self.evidence = np.pad(self.information, (0, 3)), np.pad(self.evidence, (0, 3))
-
-    def move(self, member: int, change_m: Vector, change_m2: Matrix) -> None:
-        _move(self.information, self.evidence, 3 * member, change_m, change_m2)
-
-    def forget(self, member: int) -> None:
-        """Drop what the ranges say about a member, and keep what they said, through it, about the others."""
-        self.move(member, np.zeros(3), _FORGETTING_M2)
-
-    def remove_member(self, member: int) -> None:
-        self.forget(member)
-        kept = np.flatnonzero(np.arange(len(self.evidence)) // 3 != member)
-        self.information, self.evidence = self.information[np.ix_(kept, kept)], self.evidence[kept]
+    def __contains__(self, station: int) -> bool:
+        return station in self._receivers
 
     def clear(self) -> None:
-        self.information.fill(0.0)
-        self.evidence.fill(0.0)
+        self._belief = Belief(np.zeros(FIXED_STATES), np.ones(FIXED_STATES))
+        self._receivers: dict[int, Table] = {}
+        self._used_s: dict[int, float] = {}  # by key, of satellites and delays
+        self._stepped_s = 0.0
+        self.ranged: set[int] = set()
+
+    def move(self, station: int, change_m: Vector, change_m2: Matrix) -> None:
+        """A member's stated position has become wrong by this much more."""
+        if station in self._receivers:
+            belief = self._belief
+            _move(
+                belief.mean, belief.covariance, belief.keys, station, change_m, change_m2 * self._model.odometry_scale
+            )
+
+    def widening(self, station: int) -> float:
+        """From the filter's covariance to the reported one. Reflections that pass for direct signals all err alike."""
+        return 1 + self._model.reflected_widening * float(self._receivers[station]["reflected_share"][0])
+
+    def forget(self, station: int) -> None:
+        """Drop a member, and keep what it has told of the others."""
+        if self._receivers.pop(station, None) is not None:
+            self.ranged.discard(station)
+            self._used_s = {key: at_s for key, at_s in self._used_s.items() if key // MEMBER_KEYS != station}
+            self._belief.rekey(self._belief.keys[self._belief.keys // MEMBER_KEYS != station])
+
+    def measure(self, now_s: float, visits: list[Visit]) -> None:
+        """Apply each visit's code. A station that is no member yet becomes one."""
+        model, belief = self._model, self._belief
+        joining = [visit.station for visit in visits if visit.station not in self._receivers]
+        for station in joining:
+            self._receivers[station] = np.zeros(1, RECEIVER)
+            self._receivers[station]["scale"] = model.code.first_scale
+        self._hold_states(now_s, visits)
+        step_s, self._stepped_s = now_s - (self._stepped_s or now_s), now_s
+        state = belief.mean, belief.covariance, belief.keys
+        _age(*state, step_s, model)
+        for visit in visits:
+            station, receiver = visit.station, self._receivers[visit.station]
+            _place(*state, station, visit.stated_m, visit.stated_m2, station in joining, model)
+            _yield_to_stated(*state, station, visit.stated_m2, step_s, model)
+            apply_code(*state, station, visit.sightings, visit.time_s, visit.driven_m, receiver, model.code)
+
+    def solve(self, links: list[Link], foreseen: list[Link]) -> Solution:
+        """Remember `links`. The `foreseen` ones serve this solution alone."""
+        solution = Solution(self._belief.mean, self._belief.covariance, self._belief.keys)
+        self._apply(solution, links)
+        if foreseen:
+            solution = Solution(solution.mean.copy(), solution.covariance.copy(), solution.keys)
+            self._apply(solution, foreseen)
+        return solution
 
     def snapshot(self) -> Snapshot:
-        return {"information": self.information.copy(), "evidence": self.evidence.copy()}
+        return {
+            "stations": np.array(list(self._receivers), np.int64),
+            "receivers": np.concatenate([np.zeros(0, RECEIVER), *self._receivers.values()]),
+            "ranged": np.array(sorted(self.ranged), np.int64),
+            "used": np.array(list(self._used_s), np.int64),
+            "times_s": np.array([self._stepped_s, *self._used_s.values()]),
+            **nest(belief=self._belief.snapshot()),
+        }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self.information, self.evidence = snapshot["information"].copy(), snapshot["evidence"].copy()
+        receivers = snapshot["receivers"]
+        self._receivers = {one: receivers[at : at + 1].copy() for at, one in enumerate(snapshot["stations"].tolist())}
+        self._stepped_s, *used_s = snapshot["times_s"].tolist()
+        self._used_s = dict(zip(snapshot["used"].tolist(), used_s, strict=True))
+        self.ranged, self._belief = set(snapshot["ranged"].tolist()), Belief.restored(part(snapshot, "belief"))
+
+    def _hold_states(self, now_s: float, visits: list[Visit]) -> None:
+        for visit in visits:
+            self._used_s |= dict.fromkeys(needed_keys(visit.station, visit.sightings).tolist(), now_s)
+        self._used_s = {key: at_s for key, at_s in self._used_s.items() if now_s - at_s < _UNSEEN_S}
+        places = [station * MEMBER_KEYS + axis for station in self._receivers for axis in range(3)]
+        keys = [FIXED] * FIXED_STATES + places + list(self._used_s)
+        if keys != self._belief.keys.tolist():
+            self._belief.rekey(np.array(keys))
+
+    def _apply(self, solution: Solution, links: list[Link]) -> None:
+        for link in links:
+            if link.ends[0] in self._receivers and link.ends[1] in self._receivers:
+                _apply_range(*solution, *link, self._model)
+                self.ranged.update(link.ends)
 
 
 @kernel
-def solve(
-    information: Matrix,
-    evidence: Vector,
+def is_placed(stated_m: Vector, stated_m2: Matrix, model: NetworkModel) -> bool:
+    """Whether an estimate is better than any from code alone: it is a survey's, or comes from anchors."""
+    level_m2 = 0.0
+    for axis in range(3):
+        level_m2 += stated_m2[axis, axis] - stated_m[axis] * dot3(stated_m2[axis], stated_m) / dot3(stated_m, stated_m)
+    return level_m2 < model.placed_m**2
+
+
+@kernel
+def _place(
+    mean: Vector,
+    covariance: Matrix,
+    keys: Slots,
+    station: int,
+    stated_m: Vector,
     stated_m2: Matrix,
-    weights: Vector,
-    up: Vector,
-    reference: Reference,
+    joining: bool,
     model: NetworkModel,
-) -> tuple[bool, Solution]:
-    """Join the ranges with the stated estimates, whose covariances are stacked in `stated_m2`.
+) -> None:
+    """Start a member from its stated estimate: when it joins, and when that is far better than the network's.
 
-    `weights` discount the estimates that the others contradict, and are renewed for the next step.
+    An estimate from code is much widened, since the same code is about to be applied, and shares the district's error.
     """
-    common = len(evidence)
-    covariance, gathered = np.zeros((common + 3, common + 3)), np.zeros(common + 3)
-    for row in range(common):
-        gathered[row] = evidence[row]
-        for column in range(common):
-            covariance[row, column] = information[row, column]
-    loadings, precisions = np.empty((common, 3)), np.empty((common, 3))
-    for member in range(len(weights)):
-        first = 3 * member
-        loading, precision = loadings[first : first + 3], precisions[first : first + 3]
-        _split(stated_m2[first : first + 3], up, model, loading, precision)
-        weight = weights[member] * (1 - reference.share if member == 0 else 1.0)
-        _link(covariance, first, common, loading, precision, weight)
-    for axis in range(common, common + 3):
-        covariance[axis, axis] += 1.0
-    precision = reference.covariance_m2.copy()
-    if reference.share and invert_in_place(precision):
-        _link(covariance, 3 * reference.member, 0, np.eye(3), precision, reference.share)
-        for axis in range(3):
-            pull = reference.share * dot(precision[axis], reference.error_m)
-            gathered[3 * reference.member + axis] += pull
-            gathered[axis] -= pull
-    solved, mean = invert_in_place(covariance), np.zeros(common + 3)
-    for row in range(len(mean) if solved else 0):
-        mean[row] = dot(covariance[row], gathered)
-    own_m = np.empty(3)
-    for member in range(len(weights)):
-        first, squares = 3 * member, 0.0
-        for axis in range(3):
-            own_m[axis] = mean[first + axis] - dot3(loadings[first + axis], mean[common:])
-        for axis in range(3):
-            squares += own_m[axis] * dot3(precisions[first + axis], own_m)
-        weights[member] = min(max((model.prior_degrees + 3) / (model.prior_degrees + squares), _LEAST_WEIGHT), 1.0)
-    return solved, Solution(mean, covariance)
+    first, placed = find(keys, station * MEMBER_KEYS), is_placed(stated_m, stated_m2, model)
+    stated_trace_m2 = held_trace_m2 = 0.0
+    for axis in range(3):
+        stated_trace_m2 += stated_m2[axis, axis]
+        held_trace_m2 += covariance[first + axis, first + axis]
+    if not (joining or (placed and stated_trace_m2 < held_trace_m2 / 2)):
+        return
+    widening = 1.0 if placed else model.joining_scale + stated_trace_m2 / model.joining_m**2
+    shared_m = 0.0 if placed else model.district_m
+    for axis in range(3):
+        reset(mean, covariance, first + axis, shared_m * mean[DISTRICT + axis], 0.0)
+    for axis in range(3):
+        for other in range(len(mean)):
+            entry = shared_m * covariance[DISTRICT + axis, other]
+            covariance[first + axis, other] = covariance[other, first + axis] = entry
+    for row in range(3):
+        for column in range(3):
+            own_m2 = widening * (stated_m2[row, column] + stated_m2[column, row]) / 2
+            covariance[first + row, first + column] = (
+                own_m2 + shared_m**2 * covariance[DISTRICT + row, DISTRICT + column]
+            )
 
 
 @kernel
-def add_range(
-    information: Matrix,
-    evidence: Vector,
-    solution: Solution,
+def _yield_to_stated(
+    mean: Vector, covariance: Matrix, keys: Slots, station: int, stated_m2: Matrix, step_s: float, model: NetworkModel
+) -> None:
+    """Admit doubt where a member's own estimator disagrees, or the filter could stay locked on reflections."""
+    first, precision, squares = find(keys, station * MEMBER_KEYS), stated_m2.copy(), 0.0
+    apart_m = mean[first : first + 3]
+    for axis in range(3 if invert_in_place(precision) else 0):
+        squares += apart_m[axis] * dot3(precision[axis], apart_m)
+    if squares > model.quarrel_sigmas**2:
+        share = (1 - model.quarrel_sigmas**2 / squares) * min(step_s / model.yields_s, 1.0)
+        for row in range(3):
+            for column in range(3):
+                covariance[first + row, first + column] += share * (apart_m[row] * apart_m[column])
+
+
+@kernel
+def _age(mean: Vector, covariance: Matrix, keys: Slots, step_s: float, model: NetworkModel) -> None:
+    """Let the shared errors and the delays drift. A satellite that is new gets its prior."""
+    kept = math.exp(-step_s / model.shared_lasts_s)
+    for slot in range(IONOSPHERE, len(keys)):
+        if keys[slot] <= FIXED:
+            decay(mean, covariance, slot, kept if covariance[slot, slot] else 0.0, 1.0)
+        elif keys[slot] % MEMBER_KEYS >= 3 and covariance[slot, slot]:
+            covariance[slot, slot] += _DELAY_WANDER_M2_S * step_s
+
+
+@kernel
+def _move(mean: Vector, covariance: Matrix, keys: Slots, station: int, change_m: Vector, change_m2: Matrix) -> None:
+    first = find(keys, station * MEMBER_KEYS)
+    for row in range(3):
+        mean[first + row] += change_m[row]
+        for column in range(3):
+            covariance[first + row, first + column] += (change_m2[row, column] + change_m2[column, row]) / 2
+
+
+@kernel
+def _between(mean: Vector, covariance: Matrix, keys: Slots, station: int, other: int) -> tuple[Vector, Matrix]:
+    near, far = find(keys, station * MEMBER_KEYS), find(keys, other * MEMBER_KEYS)
+    error_m, covariance_m2 = np.empty(3), np.empty((3, 3))
+    for row in range(3):
+        error_m[row] = mean[far + row] - mean[near + row]
+        for column in range(3):
+            covariance_m2[row, column] = covariance[far + row, far + column] + covariance[near + row, near + column]
+            covariance_m2[row, column] -= covariance[far + row, near + column] + covariance[near + row, far + column]
+    return error_m, covariance_m2
+
+
+@kernel
+def _apply_range(
+    mean: Vector,
+    covariance: Matrix,
+    keys: Slots,
     ends: tuple[int, int],
     first: Vector,
     second: Vector,
@@ -138,20 +262,18 @@ def add_range(
     variance_m2: float,
     model: NetworkModel,
 ) -> None:
-    """Remember a range and apply it to the solution. `first` and `second` are the ends' stated states."""
-    mean, covariance = solution.mean, solution.covariance
     slots, design, line_m = np.empty((1, 6), np.int64), np.empty((1, 6)), np.empty(3)
+    near, far = find(keys, ends[0] * MEMBER_KEYS), find(keys, ends[1] * MEMBER_KEYS)
     for axis in range(3):
-        slots[0, axis], slots[0, 3 + axis] = 3 * ends[0] + axis, 3 * ends[1] + axis
-        line_m[axis] = second[axis] + mean[slots[0, 3 + axis]] - first[axis] - mean[slots[0, axis]]
+        slots[0, axis], slots[0, 3 + axis] = near + axis, far + axis
+        line_m[axis] = second[axis] + mean[far + axis] - first[axis] - mean[near + axis]
     length_m = math.sqrt(dot3(line_m, line_m))
     if length_m < _NEAREST_M:
         return
-    along_m2 = around_m2 = explained_m = 0.0
+    along_m2 = around_m2 = 0.0
     for axis in range(3):
         design[0, axis], design[0, 3 + axis] = -line_m[axis] / length_m, line_m[axis] / length_m
     for row in range(6):
-        explained_m += design[0, row] * mean[slots[0, row]]
         for column in range(6):
             entry = covariance[slots[0, row], slots[0, column]]
             along_m2 += design[0, row] * design[0, column] * entry
@@ -161,80 +283,4 @@ def add_range(
     innovation_m = range_m - length_m - curvature_m
     # An outlier is discounted against the solution's own doubt too, or a first range would always be believed.
     variance_m2 += (variance_m2 + along_m2) * (1 / tail_weight(innovation_m, variance_m2 + along_m2, model.tails) - 1)
-    for row in range(6):
-        evidence[slots[0, row]] += design[0, row] * (innovation_m + explained_m) / variance_m2
-        for column in range(6):
-            information[slots[0, row], slots[0, column]] += design[0, row] * design[0, column] / variance_m2
     update(mean, covariance, slots, design, np.full(1, innovation_m), np.full(1, variance_m2))
-
-
-@kernel
-def _split(stated_m2: Matrix, up: Vector, model: NetworkModel, loading: Matrix, precision: Matrix) -> None:
-    """An error is `loading` times the district's standard normal error, plus one of its own with this precision."""
-    for row in range(3):
-        for column in range(3):
-            vertical = up[row] * up[column]
-            loading[row, column] = model.common_level_m * ((row == column) - vertical) + model.common_up_m * vertical
-            precision[row, column] = stated_m2[row, column]
-    invert_in_place(precision)
-    products = np.zeros((3, 3))
-    ratio = 0.0  # the trace of L² P⁻¹, which bounds the common error's share in any direction
-    for row in range(3):
-        for column in range(3):
-            products[row, column] = dot3(loading[row], loading[column])
-            ratio += products[row, column] * precision[row, column]
-    shrink = 1 / max(_largest_share(products, precision, ratio) / model.most_common, 1.0)
-    for row in range(3):
-        for column in range(3):
-            loading[row, column] *= math.sqrt(shrink)
-            precision[row, column] = stated_m2[row, column] - shrink * products[row, column]
-    invert_in_place(precision)
-
-
-@kernel
-def _largest_share(common_m2: Matrix, precision: Matrix, trace: float) -> float:
-    """An upper bound on the largest eigenvalue of their product, from its first two moments."""
-    squares = 0.0
-    for row in range(3):
-        for column in range(3):
-            squares += dot3(common_m2[row], precision[column]) * dot3(common_m2[column], precision[row])
-    return trace / 3 + math.sqrt(max(2 * (squares - trace**2 / 3) / 3, 0.0))
-
-
-@kernel
-def _link(information: Matrix, first: int, second: int, factor: Matrix, precision: Matrix, weight: float) -> None:
-    """Add the information that three states at `first`, less `factor` times those at `second`, are near zero."""
-    for row in range(3):
-        for column in range(3):
-            cross = weight * dot3(precision[row], factor[column])
-            information[first + row, first + column] += weight * precision[row, column]
-            information[first + row, second + column] -= cross
-            information[second + column, first + row] -= cross
-            for other in range(3):
-                information[second + other, second + column] += factor[other, row] * cross
-
-
-@kernel
-def _move(information: Matrix, evidence: Vector, first: int, change_m: Vector, change_m2: Matrix) -> None:
-    """The likelihood once one member's error has changed by an uncertain amount: Λ − Λ(Q⁻¹ + Λ)⁻¹Λ."""
-    size, inner = len(evidence), change_m2.copy()
-    columns = np.empty((size, 3))
-    for row in range(size):
-        for axis in range(3):
-            columns[row, axis] = information[row, first + axis]
-        evidence[row] += dot3(columns[row], change_m)
-    if not invert_in_place(inner):
-        return
-    for row in range(3):
-        for column in range(3):
-            inner[row, column] += columns[first + row, column]
-    if not invert_in_place(inner):
-        return
-    gain, own = np.empty(3), evidence[first : first + 3].copy()
-    for row in range(size):
-        for axis in range(3):
-            gain[axis] = dot3(columns[row], inner[axis])
-        evidence[row] -= dot3(gain, own)
-        for column in range(row + 1):
-            information[row, column] -= dot3(gain, columns[column])
-    symmetrise(information)

@@ -11,8 +11,9 @@ import numpy as np
 from coopnav.filters.least_squares import damped_step, normal_equations
 from coopnav.filters.reweighting import Tails, median, reweigh, tail_weight
 from coopnav.fusion.cooperation.settings import BaselineModel, OdometryModel
+from coopnav.fusion.kalman.biases import IONOSPHERE_MISSED, pierce_reach
 from coopnav.fusion.measurements import line_of_sight
-from coopnav.fusion.noise import code_variance_m2, lasting_variance_m2, weakness
+from coopnav.fusion.noise import code_variance_m2, lasting_variance_m2, strength_dbhz, weakness
 from coopnav.gnss.epoch import HALF_CYCLE, LOST_LOCK
 from coopnav.gnss.signals import BAND_STEP, NUMBERS_PER_SYSTEM, System
 from coopnav.kernel import Matrix, Table, Vector, kernel
@@ -28,6 +29,9 @@ SIGHTING = np.dtype(
         ("excess_m", "f8"),  # the code's residual among this receiver's own signals
         ("issue", "i8"),  # when this changes, the phase jumps: by a new ephemeris or by half a cycle
         ("level", "f4", 2),  # the east and north parts of `unit`
+        ("rise", "f4"),  # and its upward part
+        ("strength_dbhz", "f4"),
+        ("ionosphere_m", "f4", 3),  # what one sigma of each error of the ionosphere model adds to the code
         ("group", "i4"),  # signals of a group share a receiver delay
         ("satellite", "i2"),
         ("signal", "i2"),
@@ -54,6 +58,11 @@ def sight(rows: Table, position_m: Vector, model: OdometryModel) -> Table:
         seen.phase_m2 = model.floor_m**2 + model.strong_m**2 * weakness(row)
         seen.level[0] = math.cos(row.elevation_rad) * math.sin(row.azimuth_rad)
         seen.level[1] = math.cos(row.elevation_rad) * math.cos(row.azimuth_rad)
+        seen.rise, seen.strength_dbhz = math.sin(row.elevation_rad), strength_dbhz(row)
+        reach = pierce_reach(row)
+        seen.ionosphere_m[0] = IONOSPHERE_MISSED[0] * row.ionosphere_m
+        seen.ionosphere_m[1] = IONOSPHERE_MISSED[1] * row.ionosphere_m * reach * math.sin(row.azimuth_rad)
+        seen.ionosphere_m[2] = IONOSPHERE_MISSED[2] * row.ionosphere_m * reach * math.cos(row.azimuth_rad)
         seen.issue = row.toe_ns + (row.lock & HALF_CYCLE)
         seen.group, seen.satellite, seen.signal, seen.primary = row.group, row.satellite, row.signal, row.primary
     return sightings

@@ -14,10 +14,10 @@ from coopnav.gnss.constants import L1_HZ, LIGHT_SPEED_MPS
 from coopnav.gnss.frames import distance_m
 from coopnav.kernel import Matrix, Row, Table, Vector, kernel
 
-SHELL_RATIO = 6371 / (6371 + 350)
-"""The Earth's radius over that of the ionosphere."""
+IONOSPHERE_MISSED = (0.55, 0.45, 0.45)
+"""Shares of the modelled vertical delay: overhead, and more at the eastern and the northern horizon."""
 
-_IONOSPHERE_MISSED = (0.55, 0.45, 0.45)  # shares of the modelled vertical delay: overhead, and more at the horizon
+_SHELL_RATIO = 6371 / (6371 + 350)  # the Earth's radius over that of the ionosphere
 _IONOSPHERE_LASTS_S = 3600.0
 _SATELLITE_BIAS_LASTS_S = 1800.0
 _UNKNOWN_DELAY_M2 = 30.0**2
@@ -54,7 +54,7 @@ def age_biases(mean: Vector, covariance: Matrix, keys: Slots, rows: Table, step_
     for term in range(3 if vertical_m else 0):
         slot = IONOSPHERE + term
         kept = math.exp(-step_s / _IONOSPHERE_LASTS_S) if covariance[slot, slot] else 0.0
-        decay(mean, covariance, slot, kept, (_IONOSPHERE_MISSED[term] * vertical_m) ** 2)
+        decay(mean, covariance, slot, kept, (IONOSPHERE_MISSED[term] * vertical_m) ** 2)
     for slot in range(len(keys)):
         if FIXED < keys[slot] < SATELLITE_KEYS:
             if covariance[slot, slot] == 0:
@@ -71,7 +71,13 @@ def age_biases(mean: Vector, covariance: Matrix, keys: Slots, rows: Table, step_
 def ionosphere_slant(row: Row) -> float:
     """A signal's delay over the vertical one on L1, through a thin shell."""
     dispersion = (row.wavelength_m * L1_HZ / LIGHT_SPEED_MPS) ** 2
-    return dispersion / math.sqrt(1 - (SHELL_RATIO * math.cos(row.elevation_rad)) ** 2)
+    return dispersion / math.sqrt(1 - (_SHELL_RATIO * math.cos(row.elevation_rad)) ** 2)
+
+
+@kernel
+def pierce_reach(row: Row) -> float:
+    """How far away a signal pierces the ionosphere: 0 overhead, and 1 at the horizon."""
+    return (math.acos(_SHELL_RATIO * math.cos(row.elevation_rad)) - row.elevation_rad) / math.acos(_SHELL_RATIO)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 from coopnav.filters.kalman import FIXED, Slots, find, marginal, update
 from coopnav.filters.reweighting import reweigh
 from coopnav.fusion.estimate import CLOCK_BIAS, signal_use
-from coopnav.fusion.kalman.biases import SHELL_RATIO, ionosphere_slant, ranges
+from coopnav.fusion.kalman.biases import ionosphere_slant, pierce_reach, ranges
 from coopnav.fusion.kalman.evidence import TYPICAL_SIGMAS, distrust, final_variance, relearned_scale, repetition
 from coopnav.fusion.kalman.layout import IONOSPHERE, PREVIOUS, SATELLITE_KEYS
 from coopnav.fusion.kalman.learned import shading
@@ -127,7 +127,7 @@ def _linearise(mean: Vector, keys: Slots, rows: Table) -> tuple[Slots, Matrix, V
         row, terms = rows[at], design[at]
         innovations[at] = row.range_m - line_of_sight(row, mean, terms)
         terms[0], terms[1], terms[2] = -terms[0], -terms[1], -terms[2]
-        reach = (math.acos(SHELL_RATIO * math.cos(row.elevation_rad)) - row.elevation_rad) / math.acos(SHELL_RATIO)
+        reach = pierce_reach(row)
         terms[4] = slant = ionosphere_slant(row)
         terms[5], terms[6] = slant * reach * math.sin(row.azimuth_rad), slant * reach * math.cos(row.azimuth_rad)
         for term in range(_DELAY):
