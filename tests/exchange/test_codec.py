@@ -108,6 +108,8 @@ def test_a_damaged_frame_is_refused_or_gives_its_own_bytes_back(kind, damage):
     [
         ({"station_id": 2**32}, "station_id is 4294967296; it must be a whole number from 0 to 4294967295"),
         ({"intra_id": True}, "intra_id is true"),
+        ({"timestamp": 5.43e17}, "timestamp is 5.43e"),  # it has lost its nanoseconds
+        ({"intra_id": None}, "intra_id is missing"),
         ({"frame": "p"}, "one of intra, differential"),
         ({"signals": []}, "1 to 200 items"),
         ({"signals": [{"signal": 1, "prn": 33, "pseudorange": 2 * 10**9}]}, r"signals\[0\].prn is 33"),

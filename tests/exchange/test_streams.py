@@ -14,6 +14,7 @@ from coopnav.exchange.congestion import ChannelLoad
 from coopnav.exchange.decoder import StreamDecoder
 from coopnav.exchange.description import build, describe
 from coopnav.exchange.encoder import StreamEncoder
+from coopnav.exchange.untrusted import distrusted
 from coopnav.formats.sources import read_epochs
 from coopnav.gnss.epoch import HALF_CYCLE, LOST_LOCK, Epoch, blank_signals
 from coopnav.gnss.fix import SIGNAL_USE
@@ -217,6 +218,22 @@ def test_state_ranges_and_name_travel_in_i_and_d_frames():
         expected = (12.34, -3.0, math.nan, 1.5, 0.4, math.nan, -0.3, math.nan)
         assert astuple(heard.state)[2:-1] == pytest.approx(expected, rel=0.03, nan_ok=True)
         assert heard.ranges == (replace(sent.ranges[0], range_m=25.0 + tenth, sigma_m=pytest.approx(0.1)),)
+
+
+def test_a_cameras_range_is_used_only_with_its_uncertainty():
+    ranges = (PeerRange(START_NS, 8, 20.0), PeerRange(START_NS, 9, 30.0, 1.0))
+    message = describe(StreamEncoder("7").encode(offer(0, ranges=ranges)))
+    message["sensors"] = [sensor | {"sensor_type": 4} for sensor in message["sensors"]]
+    assert [one.target for one in StreamDecoder().decode(build(message)).ranges] == [9]
+
+
+@given(st.floats(0.001, 100), st.floats(0.001, 100), st.floats(-0.99, 0.99))
+def test_an_untrusted_sender_counts_as_no_better_than_2_m_in_any_direction(east_m, north_m, correlation):
+    claim = PeerState(START_NS, Place(45, 7, 300), 0, 0, 0, east_m, north_m, 0.01, correlation, surveyed=True)
+    state = distrusted(offer(0, state=claim)).state
+    cross_m2 = state.corr_east_north * state.sigma_east_m * state.sigma_north_m
+    least_m2, _ = np.linalg.eigvalsh([[state.sigma_east_m**2, cross_m2], [cross_m2, state.sigma_north_m**2]])
+    assert least_m2 > 3.999 and state.sigma_up_m == 2 and not state.surveyed
 
 
 def test_a_name_that_does_not_fit_its_station_id_is_not_believed():

@@ -92,14 +92,18 @@ def write_sensor_deltas(sensors: Sequence[Container], ranges: Iterable[PeerRange
 def read_sensors(
     sensors: Sequence[Container], deltas: Sequence[Container] | None, time_ns: int
 ) -> tuple[PeerRange, ...]:
-    """The ranges of an I frame, or with `deltas` of a D frame. An absent age is zero."""
+    """The ranges of an I frame, or with `deltas` of a D frame. An absent age is zero.
+
+    A range without an uncertainty is taken to be as good as UWB's, so another sensor's is left out.
+    """
     ranges = []
     for sensor, update in zip(sensors, sensors if deltas is None else deltas, strict=False):
         change, age = update.get("range-delta", 0), update.get("age", 0)
         if sensor["range"] < _RANGE[1] and change < _RANGE_DELTA[1] and age < _NO_AGE and sensor["range"] + change >= 0:
             target, short = _target(sensor)
             range_m, sigma_m = (sensor["range"] + change) / 100, uncertainty_of(sensor.get("range-uncertainty"))
-            ranges.append(PeerRange(time_ns - age * _AGE_STEP_NS, target, range_m, sigma_m, short))
+            if sensor["sensor-type"] == _UWB or math.isfinite(sigma_m):
+                ranges.append(PeerRange(time_ns - age * _AGE_STEP_NS, target, range_m, sigma_m, short))
     return tuple(ranges)
 
 

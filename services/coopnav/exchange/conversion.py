@@ -30,7 +30,7 @@ from coopnav.kernel import Table
 MAX_DOCUMENT_CHARACTERS = 1 << 24
 
 _RINEX = (".obs", ".rnx")
-_BETWEEN_MESSAGES = re.compile(r"[\s,\[\]\x1a\0\ufeff]*")
+_BETWEEN_MESSAGES = re.compile(r"(?:[\s,\[\]\x1a\0\ufeff]|(?:#|//|```).*\n)*+")  # comment lines too
 
 
 def frames_of(
@@ -65,14 +65,14 @@ def write_decoded(path: Path, output: Path | None, sender: str | None, diagnosti
 
 
 def _is_json(one: Input) -> bool:
-    head = next(one.open(Diagnostics()).blocks, b"")
-    return b"".join(line_blocks([head[:4096]])).lstrip().startswith((b"{", b"["))
+    head = b"".join(line_blocks([next(one.open(Diagnostics()).blocks, b"")[:4096]]))
+    return head.lstrip().startswith((b"{", b"[")) or b'"protocol_version"' in head
 
 
 def _built(source: Source) -> Iterator[Sent]:
     """One message, a list of them, or one after another."""
     text, line, failure = "", 1, None
-    for block in _plain(source.blocks):
+    for block in chain(_plain(source.blocks), [b"\n"]):
         text, start, failure = text + decode_line(block), 0, None
         while (at := _BETWEEN_MESSAGES.match(text, start).end()) < len(text):  # type: ignore[union-attr]
             line, start = line + text.count("\n", start, at), at

@@ -1,6 +1,7 @@
 """A CEM as JSON: the schema's fields in wire units, with the frame and the optional groups laid flat."""
 
 import json
+import re
 from typing import Any
 
 from coopnav.errors import CoopnavError
@@ -8,6 +9,7 @@ from coopnav.exchange import codec
 from coopnav.exchange.codec import BadFrame, Container
 
 _GROUPS = ("Tracking", "Uncertainties", "TrackingDeltas")
+_EXACT_FLOATS = 2**53  # beyond this, a number with a point has lost digits
 
 Description = dict[str, Any]
 
@@ -23,7 +25,7 @@ def describe(frame: bytes) -> Description:
 
 def build(description: object) -> bytes:
     """The bytes of a description. A fault raises CoopnavError, which names the field."""
-    fields = dict(_as_object(description, "the message"))
+    fields = _given_fields(description, "the message")
     *header, choice = codec.schema()["Cem"]["members"]
     kinds = {_json_name(member["name"]): member for member in choice["members"] if member}
     kind = fields.pop("frame", None)
@@ -51,7 +53,7 @@ def _checked(member: dict[str, Any], value: object, path: str) -> Any:
     """A field's value as asn1tools takes it."""
     kind = codec.schema().get(member["type"], member)
     if kind["type"] == "SEQUENCE":
-        fields, prefix = dict(_as_object(value, path)), f"{path}." if path else ""
+        fields, prefix = _given_fields(value, path), f"{path}." if path else ""
         container = _take_members(kind["members"], fields, prefix)
         if fields:
             raise CoopnavError(f"there is no field {_shown(prefix + next(iter(fields)))} in such a frame; remove it.")
@@ -66,8 +68,8 @@ def _checked(member: dict[str, Any], value: object, path: str) -> Any:
             return [_checked(kind["element"], item, f"{path}[{at}]") for at, item in enumerate(value)]
         raise CoopnavError(f"{path} must be a list of {low} to {high} items.")
     if kind["type"] == "INTEGER":
-        if type(value) is int and low <= value <= high:
-            return value
+        if (number := _whole_number(value)) is not None and low <= number <= high:
+            return number
         raise CoopnavError(f"{path} is {_shown(value)}; it must be a whole number from {low} to {high}.")
     if isinstance(value, str) and value.isascii() and value.isprintable() and low <= len(value) <= high:
         return value
@@ -90,10 +92,20 @@ def _take_members(members: list[dict[str, Any]], fields: Description, prefix: st
     return container
 
 
-def _as_object(value: object, path: str) -> Description:
+def _whole_number(value: object) -> int | None:
+    """Also as text, which is how JavaScript must write a timestamp, and as data frames write it: 5.0."""
+    if isinstance(value, str):
+        return int(value) if re.fullmatch(r"-?[0-9]{1,20}", value) else None
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < _EXACT_FLOATS else None
+    return value if type(value) is int else None
+
+
+def _given_fields(value: object, path: str) -> Description:
+    """A field that is null counts as absent."""
     if not isinstance(value, dict):
         raise CoopnavError(f"{path} is {_shown(value)}; it must be a JSON object.")
-    return value
+    return {name: field for name, field in value.items() if field is not None}
 
 
 def _json_name(name: str) -> str:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.exchange import geonet
 from coopnav.exchange.codec import MAX_SIGNALS, BadFrame
@@ -19,22 +21,23 @@ from coopnav.fusion.engine import Engine
 from coopnav.fusion.options import Options
 from coopnav.gnss.ephemeris import NavigationRecord
 from coopnav.gnss.epoch import Epoch
-from coopnav.gnss.peers import PeerEpoch, PeerState
+from coopnav.gnss.peers import PeerEpoch, PeerState, station_id
 from coopnav.gnss.positions import Place
 from coopnav.gnss.records import Record
 from coopnav.gnss.time import SECOND_NS, format_utc
 
 _LEAD_NS = SECOND_NS // 20  # tags this close belong to one instant, whichever is the earlier
 _WARM_UP_NS = 120 * SECOND_NS  # of a log that starts before the vehicle's, this much is solved
+_SAME_RANGE_M = 0.006  # just over the rounding of a CEM; two receivers never agree so well
 _WRAPPINGS = (".gz", ".z", ".zip", ".bz2")
 
 
-def decoded_frames(source: Source, diagnostics: Diagnostics, name: str | None = None) -> Iterator[PeerEpoch]:
+def decoded_frames(source: Source, diagnostics: Diagnostics) -> Iterator[PeerEpoch]:
     """The epochs in a file of CEMs."""
     decoder = StreamDecoder()
     for place, packet in read_packets(source):
         try:
-            yield decoder.decode(geonet.unwrap(packet)[0], name)
+            yield decoder.decode(geonet.unwrap(packet)[0])
         except BadFrame as bad:
             diagnostics.skip(bad.reason, f"{place}: {bad}")
 
@@ -53,31 +56,42 @@ class _Peer:
     ) -> None:
         self.path, self.heard = path, False
         self.engine = Engine(Options(troposphere=options.troposphere), name=name)
-        self._name, self._place = name, place
+        self._name, self._place, self._diagnostics = name, place, diagnostics
         self._encoder, self._decoder = StreamEncoder(name, MAX_SIGNALS), StreamDecoder()
+        self._echoes: set[str] = set()  # the vehicle itself, in a capture of the whole channel
         if _is_cem_file(path):
-            self._items: Iterator[Epoch | PeerEpoch] = decoded_frames(
-                open_file(path, diagnostics), diagnostics, name if place else None
-            )
+            frames = decoded_frames(open_file(path, diagnostics), diagnostics)
+            self._items: Iterator[Epoch | PeerEpoch] = self._of_base(frames) if place else frames
         else:
             self._items = read_epochs([path], diagnostics, date_ns=date_ns)
-        self._next = self._following()
+        self._next = next(self._items, None)
         if self._next is None:
             raise CoopnavError(f"{path}: no frame could be decoded. `coopnav cem decode` shows what is wrong.")
         self.first_ns = self.last_ns = _tag_ns(self._next)
 
-    def frames(self, now_ns: int) -> Iterator[PeerEpoch]:
-        """What the vehicle has received by its epoch of `now_ns`, and can still use."""
+    def frames(self, own: Epoch) -> Iterator[PeerEpoch]:
+        """What the vehicle has received by this epoch of its own, and can still use."""
+        now_ns = own.time_ns
         while (item := self._next) and (time_ns := _tag_ns(item)) <= now_ns + _LEAD_NS:
-            self._next = self._following()
+            self._next = next(self._items, None)
             self.last_ns = time_ns
             frame = self._sent(item) if now_ns - time_ns < _WARM_UP_NS else None
             if frame and now_ns - time_ns <= usable_age_ns(bool(self._place)):
                 self.heard = True
-                yield frame
+                if frame.peer in self._echoes or (not self._place and _repeats(frame.epoch, own)):
+                    self._echoes.add(frame.peer)
+                    self._diagnostics.skip("own frame", f"{self.path}: {frame.peer} is the vehicle itself")
+                else:
+                    yield frame
 
-    def _following(self) -> Epoch | PeerEpoch | None:
-        return next(self._items, None)
+    def _of_base(self, frames: Iterator[PeerEpoch]) -> Iterator[PeerEpoch]:
+        """A capture may hold other senders too, who do not stand at the base's place."""
+        base, _ = _base_among_senders(self.path)
+        for frame in frames:
+            if station_id(frame.peer) == base:
+                yield replace(frame, peer=self._name)
+            else:
+                self._diagnostics.skip("not the base", f"{self.path}: a frame of {frame.peer}")
 
     def _sent(self, item: Epoch | PeerEpoch) -> PeerEpoch | None:
         state = PeerState.of_station(_tag_ns(item), self._place) if self._place else None
@@ -128,7 +142,7 @@ def _merged(
         for other in others:
             if isinstance(record, Epoch):
                 last_ns = record.time_ns
-                yield from other.frames(last_ns)
+                yield from other.frames(record)
             elif isinstance(record, NavigationRecord):
                 other.engine.push(record)
         yield record
@@ -144,14 +158,35 @@ def _merged(
 
 def _stated_position(base: Path) -> Place:
     """That of an RTCM log or of CEMs. A RINEX header's is often metres off, so it is never taken."""
-    if _is_cem_file(base):
-        states = (frame.state for frame in decoded_frames(open_file(base, Diagnostics()), Diagnostics()))
-        place = next((state.place for state in states if state and state.surveyed), None)
-    else:
-        place = read_surveyed_position([base])
+    place = _base_among_senders(base)[1] if _is_cem_file(base) else read_surveyed_position([base])
     if place is None:
         raise CoopnavError(f"{base}: the log does not state a surveyed position. Add --base-position LAT,LON,H.")
     return place
+
+
+def _base_among_senders(path: Path) -> tuple[int | None, Place | None]:
+    """The station id of a file's one surveyed sender, or else of its only sender; and the place that it states."""
+    names: dict[int, str] = {}
+    places: dict[int, Place] = {}
+    for frame in decoded_frames(open_file(path, Diagnostics()), Diagnostics()):
+        names[station := station_id(frame.peer)] = frame.peer
+        if frame.state and frame.state.surveyed:
+            places.setdefault(station, frame.state.place)
+    candidates = list(places or names)
+    if len(candidates) > 1:
+        raise CoopnavError(
+            f"{path}: the base could be any of {', '.join(names[one] for one in candidates[:10])}. Keep one: "
+            f"coopnav cem decode {path} --sender NAME | coopnav cem encode - -o base.hex"
+        )
+    return (candidates[0], places.get(candidates[0])) if candidates else (None, None)
+
+
+def _repeats(heard: Epoch, own: Epoch) -> bool:
+    """Whether these are the vehicle's own measurements, which as a neighbour's would count twice."""
+    if heard.time_ns != own.time_ns:
+        return False
+    codes_m = heard.signals["code_m"][np.isfinite(heard.signals["code_m"])]
+    return len(codes_m) > 0 and bool((np.abs(codes_m[:, None] - own.signals["code_m"]) < _SAME_RANGE_M).any(1).all())
 
 
 def _is_cem_file(path: Path) -> bool:
