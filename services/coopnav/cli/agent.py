@@ -63,12 +63,6 @@ def command(
     from coopnav.runtime.channel import Endpoint
     from coopnav.runtime.keys import check_vehicle_id
     from coopnav.runtime.profiles import make_profile
-    from coopnav.servers.agent.replay import replay
-    from coopnav.servers.agent.spool import Spool, spool_path
-    from coopnav.servers.agent.uplink import Uplink
-    from coopnav.servers.sources.feed import open_sources
-    from coopnav.servers.sources.nmea_server import NmeaServer
-    from coopnav.servers.sources.relay import FixRelay
 
     if not 0 <= speed < math.inf:
         raise CoopnavError(f"--speed {speed}: give a multiple of real time, or 0 for as fast as accepted.")
@@ -81,6 +75,15 @@ def command(
     )
     date_ns = parse_time(date, "--date") if date else None
     place = parse_place(position, "--position") if position else None
+
+    # Only now, so that a wrong option is refused without waiting for the numerics to load.
+    from coopnav.servers.agent.replay import replay
+    from coopnav.servers.agent.spool import Spool, spool_path
+    from coopnav.servers.agent.uplink import Uplink
+    from coopnav.servers.sources.feed import open_sources
+    from coopnav.servers.sources.nmea_server import NmeaServer
+    from coopnav.servers.sources.relay import FixRelay
+
     stop = threading.Event()
     with reported_diagnostics() as diagnostics, ExitStack() as stack:
         opened = open_sources(

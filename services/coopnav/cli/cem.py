@@ -67,6 +67,8 @@ def decode(
     check_destination(output, [file])
     with reported_diagnostics() as diagnostics:
         count = write_decoded(file, output, sender, diagnostics)
+    if not count and sender is not None:
+        raise CoopnavError(f"{file}: no frame of {sender} could be decoded. Leave out --sender to see who is there.")
     if not count:
         raise CoopnavError(f"{file}: no frame could be decoded. Give hexadecimal lines, UPER bytes or a pcap.")
     if output:

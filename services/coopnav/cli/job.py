@@ -135,4 +135,7 @@ def _span_ns(order: Order) -> tuple[int, int] | None:
 
 if __name__ == "__main__":
     os.nice(_NICENESS)
-    run_job(JobFolder(Path(sys.argv[1])), int(sys.argv[2]))
+    try:
+        run_job(JobFolder(Path(sys.argv[1])), int(sys.argv[2]))
+    except OSError:  # with no room for a report, only the status can tell
+        sys.exit(os.EX_IOERR)

@@ -27,20 +27,24 @@ def create(
 ) -> None:
     """Print a new token. From the first one on, every request needs a token."""
     from coopnav.runtime.access import Scope
+    from coopnav.runtime.settings import load_settings
 
     chosen = scope or (None if vehicle is None else "vehicle")
     if chosen is None or chosen not in list(Scope):
         raise CoopnavError("say what the token is for: --scope admin, --scope read or --vehicle ID.")
     token, secret = _with_access(data_dir, lambda access: access.issue(Scope(chosen), vehicle, label))
-    say(f"token {token.id} is issued. Only its hash is stored, so keep it now:")
+    settings = load_settings(data_dir=data_dir)
+    where = "the Redis at COOPNAV_REDIS_URL" if settings.redis_url else settings.data_dir
+    say(f"token {token.id} is issued for the services on {where}. Only its hash is stored, so keep it now:")
     print(secret)
 
 
 @command.command("list")
 def list_tokens(data_dir: DataDir = None) -> None:
     """Show every token's id, scope and state."""
+    tokens = _with_access(data_dir, lambda access: access.tokens())
     print(f"{'id':<14}{'created':<22}{'state':<9}{'scope':<24}label")
-    for token in _with_access(data_dir, lambda access: access.tokens()):
+    for token in tokens:
         scope = f"{token.scope} {token.vehicle or ''}"
         label = token.label if token.label.isprintable() else ascii(token.label)
         print(f"{token.id:<14}{token.created:<22}{'revoked' if token.revoked else 'valid':<9}{scope:<23} {label}")

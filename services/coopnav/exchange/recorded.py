@@ -64,7 +64,7 @@ class _Peer:
             self._items: Iterator[Epoch | PeerEpoch] = self._of_base(frames) if place else frames
         else:
             self._items = read_epochs([path], diagnostics, date_ns=date_ns)
-        self._next = next(self._items, None)
+        self._next: Epoch | PeerEpoch | None = next(self._items, None)
         if self._next is None:
             raise CoopnavError(f"{path}: no frame could be decoded. `coopnav cem decode` shows what is wrong.")
         self.first_ns = self.last_ns = _tag_ns(self._next)

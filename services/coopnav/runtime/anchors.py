@@ -1,6 +1,5 @@
 """The fleet's UWB anchors: kept in Redis until they are deleted, and handed to the vehicles that range to them."""
 
-import json
 import time
 from collections.abc import Sequence
 
@@ -8,6 +7,7 @@ from coopnav.gnss.positions import Place
 from coopnav.gnss.uwb import MAX_ANCHORS, Anchor
 from coopnav.runtime.inbox import LimitReached
 from coopnav.runtime.keys import fleet_key
+from coopnav.runtime.places import place_from_json, place_to_json
 from coopnav.runtime.store import Script, Store
 from coopnav.runtime.v1 import records_pb2 as pb
 from coopnav.runtime.wire import record_to_wire
@@ -16,7 +16,6 @@ RECHECK_S = 2.0
 """A change reaches a connected vehicle within this time."""
 
 _KEY = fleet_key("anchors")  # hash: id to a JSON object
-_VERSION = 1
 _PUT = Script("put_anchors")
 _NOWHERE = Place(0.0, 0.0, 0.0)
 _MOST_NEW = 64  # for one upload, however many ids a faulty device makes up
@@ -28,7 +27,7 @@ class AnchorStore:
 
     async def put(self, anchors: Sequence[Anchor]) -> int:
         """Add or move all of them or none, and return how many are new."""
-        fields = [text for anchor in anchors for text in (anchor.id, _encode(anchor.place))]
+        fields = [text for anchor in anchors for text in (anchor.id, place_to_json(anchor.place))]
         added = int(await self._store.run(_PUT, [_KEY], [MAX_ANCHORS, *fields]))
         if added < 0:
             raise LimitReached(f"the service keeps at most {MAX_ANCHORS} anchors; delete some first.")
@@ -73,9 +72,5 @@ class AnchorSupply:
         return [record_to_wire(anchor) for anchor in news]
 
 
-def _encode(place: Place) -> str:
-    return json.dumps({"version": _VERSION, "place": [place.lat_deg, place.lon_deg, place.height_m]})
-
-
 def _decode(name: bytes, text: bytes) -> Anchor:
-    return Anchor(name.decode(), Place(*json.loads(text)["place"]), shared=True)
+    return Anchor(name.decode(), place_from_json(text), shared=True)

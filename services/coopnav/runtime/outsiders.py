@@ -7,6 +7,7 @@ import asyncio
 import time
 from collections import OrderedDict
 
+from coopnav.errors import CoopnavError
 from coopnav.exchange.codec import BadFrame, station_of
 from coopnav.gnss.peers import station_id
 from coopnav.gnss.positions import Place
@@ -43,6 +44,8 @@ def mailbox(member: str) -> str:
 def authorised_sender(grant: Grant, named: str | None, frame: bytes) -> str:
     """Who sends: the one named, or the token's vehicle, or the frame's station. Raises unless the grant allows it."""
     grant.require_sender(named or grant.vehicle or "of the frame")
+    if not (named or grant.vehicle or frame):
+        raise CoopnavError("nothing says who is listening; give `sender`.")
     return check_vehicle_id(named or grant.vehicle or str(station_of(frame)))
 
 

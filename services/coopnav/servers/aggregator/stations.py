@@ -8,7 +8,7 @@ from pydantic import AliasChoices, BaseModel, Field
 from coopnav.gnss.peers import station_id
 from coopnav.gnss.positions import Place
 from coopnav.runtime.keys import VEHICLE_ID
-from coopnav.runtime.stations import MAX_STATIONS, StationStore
+from coopnav.runtime.stations import HIGHEST_M, LOWEST_M, MAX_STATIONS, StationStore
 from coopnav.servers.aggregator.anchors import AnchorPlace
 from coopnav.servers.aggregator.area import Area
 from coopnav.servers.aggregator.dependencies import ADMIN, ANY_TOKEN, TheStore
@@ -20,7 +20,7 @@ StationName = Annotated[str, Path(pattern=VEHICLE_ID, description=_ID_HELP, exam
 
 
 class StationPlace(AnchorPlace):
-    height_m: float = Field(ge=-2000, le=100_000, description="Of the antenna, ellipsoidal")
+    height_m: float = Field(ge=LOWEST_M, le=HIGHEST_M, description="Of the antenna, ellipsoidal")
 
 
 class NewStation(StationPlace):

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.recording import open_recording
@@ -12,7 +13,7 @@ from coopnav.receiver.assistance_options import read_assistance
 from coopnav.receiver.settings import DEFAULT_MODE, Settings
 from coopnav.runtime.inbox import Inbox
 from coopnav.runtime.keys import check_vehicle_id
-from coopnav.runtime.service import RETRY_S, Service
+from coopnav.runtime.service import RETRY_S, Service, in_thread
 from coopnav.runtime.store import UNAVAILABLE
 from coopnav.runtime.v1.fusion_pb2 import Profile, Receipt
 from coopnav.runtime.v1.receiver_pb2 import ReceiverReply
@@ -46,19 +47,23 @@ class OwnSource:
             raise CoopnavError(f"the COOPNAV_RECEIVER_ settings are not usable: {error}") from None
 
     async def run(self) -> None:
-        recording, order = self._recording, self._order
-        live = recording.byte_count is None
+        recording = self._recording
         while True:
-            if live and self._order.assistance.time_ns is None:
-                order = replace(order, assistance=replace(order.assistance, time_ns=from_unix_ns(time.time_ns())))
-            pieces = paced(recording.blocks(), recording.sampling, 0 if live else self._service.settings.receiver_speed)
             try:
-                await Session(order, self._append).run(pieces, _log_warning)
+                await self._receive()
                 log.info("the samples have ended", extra={"source": recording.name})
             except (CoopnavError, OSError) as error:
                 log.error("the samples gave out", extra={"source": recording.name, "cause": str(error)})
             if not (recording.path.is_fifo() and await self._service.rest(RETRY_S)):
                 return
+
+    async def _receive(self) -> None:
+        order, blocks, live = self._order, iter(self._recording.blocks()), self._recording.byte_count is None
+        first = await in_thread(lambda: next(blocks, b""))  # a pipe may wait hours for its radio
+        if live and order.assistance.time_ns is None:
+            order = replace(order, assistance=replace(order.assistance, time_ns=from_unix_ns(time.time_ns())))
+        pieces = paced(chain([first], blocks), order.sampling, 0 if live else self._service.settings.receiver_speed)
+        await Session(order, self._append).run(pieces, _log_warning)
 
     async def _append(self, vehicle: str, profile: Profile, records: Sequence[Record]) -> Receipt:
         while True:

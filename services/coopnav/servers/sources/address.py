@@ -67,10 +67,14 @@ def _is_terminal(path: Path) -> bool:
 
 
 def _network_address(text: str) -> Address:
-    fault = CoopnavError(f"{re.sub('://.*@', '://', text)}: give {_FORMS}.")
+    shown = re.sub("://.*@", "://", text)
+    if re.search("://.*[/?#].*@", text):  # the user would be taken for the host
+        raise CoopnavError(f"{shown}: in a login, write / ? # as %2F %3F %23, or set {PASSWORD_VARIABLE}.")
+    fault = CoopnavError(f"{shown}: give {_FORMS}.")
     try:
         parts = urlsplit(text)
         host, port = parts.hostname, parts.port
+        (host or "").encode("idna")  # as the resolver will
     except ValueError:
         raise fault from None
     if host and port and parts.scheme in ("tcp", "tcpcli"):

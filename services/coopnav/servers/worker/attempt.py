@@ -92,6 +92,9 @@ class _Attempt:
         finally:
             process.kill()
             process.wait()
+        if status == os.EX_IOERR:
+            folder.remove_outputs()
+            return lambda job: _failed(job, "its results cannot be stored. Make room in COOPNAV_DATA_DIR.")
         if status != 0:
             return _queued if status is None or self._service.stopping.is_set() else crashed
         if settings.fsync == "always":
