@@ -176,7 +176,8 @@ def test_it_will_not_listen_beyond_loopback_without_tokens(tmp_path):
 
 
 def test_a_token_can_be_issued_before_the_first_start(tmp_path):
-    coopnav("token", "create", "--vehicle", "bus-1", "--data-dir", tmp_path, env=environment())
+    said = coopnav("token", "create", "--vehicle", "bus-1", "--data-dir", tmp_path, env=environment()).stderr
+    assert f"for the services on {tmp_path}" in said
     assert "vehicle bus-1" in coopnav("token", "list", "--data-dir", tmp_path, env=environment()).stdout
 
 

@@ -14,7 +14,7 @@ from coopnav.exchange import geonet
 from coopnav.exchange.decoder import StreamDecoder
 from coopnav.exchange.encoder import StreamEncoder
 from coopnav.gnss.peers import PeerEpoch, PeerState, station_id
-from coopnav.gnss.positions import Place
+from coopnav.gnss.positions import Place, SurveyedPosition
 from coopnav.runtime.v1.exchange_pb2 import Outgoing
 from coopnav.runtime.v1.exchange_pb2_grpc import ExchangeStub
 from coopnav.runtime.wire import to_wire
@@ -22,7 +22,7 @@ from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.fleet import Scenario, Vehicle, simulate_fleet
 from coopnav.simulator.routes import Parked
 from tests.support.cem import offer
-from tests.support.stack import eventually, up
+from tests.support.stack import eventually, services
 
 OCTETS = {"Content-Type": "application/octet-stream"}
 _districts = count(1)
@@ -33,7 +33,8 @@ def stack(tmp_path_factory):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    with up(tmp_path_factory.mktemp("data"), udp_port=port, neighbours=3, udp_allow="127.0.0.1/32") as running:
+    settings = {"udp_port": port, "neighbours": 3, "udp_allow": "127.0.0.1/32"}
+    with services(tmp_path_factory.mktemp("data"), "fusion", "exchange", **settings) as running:
         running.udp = ("127.0.0.1", port)
         yield running
 
@@ -102,6 +103,17 @@ def test_a_listed_station_serves_vehicles_kilometres_away_until_it_is_deleted(st
     assert math.dist(position_m, district.steps["van"].truth.position_m) < 1.5
     assert district.neighbours("van")["rsu-1"]["range_m"] == pytest.approx(4000, abs=1)
     assert [stack.http.delete("/v1/stations/rsu-1").status_code for _ in range(2)] == [204, 404]
+
+
+def test_a_station_that_lists_itself_cannot_spoil_the_list(stack):
+    assert stack.send("mine", [SurveyedPosition(Place(10, 20, -3000))]).refused == 1
+    assert stack.send("west", [SurveyedPosition(Place(10, -200, 5))]).refused == 0
+    assert [(one["id"], one["lon_deg"]) for one in stack.get("/v1/stations")["items"]] == [("west", 160)]
+    stack.http.delete("/v1/stations/west").raise_for_status()
+
+
+def test_a_listener_without_a_name_is_asked_for_one(stack):
+    assert "give `sender`" in stack.http.post("/v1/cem?near=45,7,300").json()["detail"]
 
 
 def test_an_outside_agent_sends_and_receives_by_rest(stack, links):

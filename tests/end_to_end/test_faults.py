@@ -17,10 +17,10 @@ from coopnav.gnss.epoch import Epoch
 from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.fleet import Scenario, city_vehicles, simulate_fleet
 from tests.support.command import COOPNAV, coopnav
-from tests.support.fleet import as_served, served, solved
+from tests.support.fleet import as_served, served, solved, solved_each
 from tests.support.fresh import in_fresh_process
 from tests.support.outside import recording
-from tests.support.stack import START_S, Client, Process, eventually, free_port, is_running, redis_server, service, up
+from tests.support.stack import START_S, Process, eventually, free_port, is_running, service, services, up
 
 RATE_HZ = 5
 ALONE = {"car-1": Options(), "car-2": Options(filter="mw-pf", seed=5)}
@@ -71,26 +71,21 @@ class Traffic:
         self._end()
         for uplink in self._uplinks.values():
             uplink.finish()
-        for name, records in self.sent.items():
+        undisturbed = in_fresh_process(solved_each, {name: (self.sent[name], ALONE[name]) for name in ALONE})
+        for name in self.sent:
             track = served(client, name)
             assert [time_ns for time_ns, *_ in track] == pytest.approx(self.epochs(name), rel=0, abs=5e6), name
             if name in ALONE:
-                assert track == as_served(in_fresh_process(solved, records, ALONE[name])), name
+                assert track == as_served(undisturbed[name]), name
 
 
 @contextmanager
-def services(folder):
-    """Each service as a process that a test may kill, with two fusion replicas of which the first takes agents."""
-    with ExitStack() as running:
-        processes = {"redis": running.enter_context(redis_server(folder / "redis"))}
-        port, grpc_port = free_port(), free_port()
-        settings = {"redis_url": processes["redis"].url, "data_dir": folder, "lease_s": LEASE_S, "log_level": "warning"}
-        settings |= {"port": port, "exchange_port": 0, "partitions": 4, "neighbour_range_m": 1000}
-        processes["replica"] = running.enter_context(service("fusion", fusion_listens=False, **settings))
-        for name in ("fusion", "exchange", "aggregator", "worker"):
-            processes[name] = running.enter_context(service(name, grpc_port=grpc_port, **settings))
-        client = Client(f"http://127.0.0.1:{port}", f"127.0.0.1:{grpc_port}", processes["redis"].url)
-        yield client, processes, running
+def with_two_replicas(folder):
+    """Each service as a process that a test may kill. Of the two fusion replicas, the first takes agents."""
+    settings = {"lease_s": LEASE_S, "partitions": 4, "neighbour_range_m": 1000}
+    with services(folder, "fusion", "exchange", "worker", **settings) as client, ExitStack() as running:
+        replica = running.enter_context(service("fusion", fusion_listens=False, **client.settings))
+        yield client, client.processes | {"replica": replica}, running
 
 
 def wait_for_shared_partitions(client, processes):
@@ -117,7 +112,7 @@ def running_job(client, files):
 def test_every_acknowledged_epoch_has_one_fix_after_each_part_is_killed(tmp_path):
     folder = recording("drives/hk-tst-2021")
     files = [folder / "20210517.light-urban.tste.ublox.m8t.GC.obs.gz", folder / "hksc137c.nav.gz"]
-    with services(tmp_path) as (client, processes, running):
+    with with_two_replicas(tmp_path) as (client, processes, running):
         wait_for_shared_partitions(client, processes)
         agent = ["agent", *files, "--vehicle", "real", "--server", client.server, "--alone"]
         processes["agent"] = running.enter_context(Process([*COOPNAV, *agent, "--speed", 3], {}))

@@ -11,7 +11,7 @@ import pytest
 from coopnav.gnss.time import SECOND_NS
 from tests.support.command import COOPNAV, coopnav, refusal
 from tests.support.devices import Terminal
-from tests.support.stack import eventually, up
+from tests.support.stack import eventually, services
 from tests.support.tags import lec_line
 
 GNSS = "car.obs", "broadcast.nav"
@@ -24,9 +24,7 @@ def rows(text):
 
 
 def track(fixes):
-    """The first fix comes before any range, so with the fleet's anchors it may not yet have an offset."""
-    places = [float(fix[name]) for fix in fixes for name in ("gps_tow_s", *PLACE)]
-    return places, [float(fix["uwb_offset_s"]) for fix in fixes[1:]]
+    return [float(fix[name]) for fix in fixes for name in ("gps_tow_s", *PLACE, "uwb_offset_s")]
 
 
 @pytest.fixture(scope="module")
@@ -62,14 +60,20 @@ def test_swapped_anchors_stop_solve_even_where_both_numbers_could_be_latitudes(f
     assert "latitude and longitude swapped" in refusal("solve", *GNSS, *UWB[:3], "swapped.csv", cwd=folder)
 
 
-def test_anchors_outlast_a_restart_and_live_fixes_are_those_of_solve(folder, solved, tmp_path):
+def test_anchors_outlast_a_restart_and_live_fixes_are_those_of_solve(folder, tmp_path):
+    # The fleet's anchors come with the first ranges. Only if those precede the first epoch do they come as a file's do.
+    logs = *GNSS, "--uwb-shift", -0.4
+    solved = rows(coopnav("solve", *logs, *UWB, cwd=folder).stdout)
     anchors = rows((folder / "anchors.csv").read_text())
-    with up(tmp_path) as stack:
+    with services(tmp_path, "fusion", lease_s=1) as stack:
         stack.http.post("/v1/anchors", json=anchors).raise_for_status()
-    with up(tmp_path) as stack:
+        for name in ("redis", "aggregator"):
+            stack.processes[name].kill()
+            stack.processes[name].start()
+        eventually(lambda: stack.http.get("/readyz").is_success)
         for vehicle, uwb in {"own-anchors": UWB, "shared-anchors": UWB[:2]}.items():
             link = "--vehicle", vehicle, "--server", stack.server, "--speed", 0, "--alone"
-            coopnav("agent", *GNSS, *uwb, *link, cwd=folder)
+            coopnav("agent", *logs, *uwb, *link, cwd=folder)
             fixes = stack.http.get(f"/v1/vehicles/{vehicle}/track", params={"format": "csv"})
             assert track(rows(fixes.text)) == track(solved)
         a_tag_on_a_serial_port_gives_fixes_with_no_gnss(stack, tmp_path)

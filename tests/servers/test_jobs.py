@@ -3,10 +3,10 @@ import gzip
 import io
 import json
 import os
+import shutil
 import signal
 import subprocess
 import time
-from contextlib import contextmanager
 from importlib import import_module
 from xml.etree import ElementTree
 
@@ -19,39 +19,30 @@ import typer
 from coopnav.runtime.access import Access, Scope
 from coopnav.runtime.job_order import FILE_FIELDS, option_names
 from coopnav.runtime.jobs import Jobs
+from coopnav.servers.aggregator import uploads
+from coopnav.servers.aggregator.app import create_app
 from coopnav.servers.worker.attempt import MAX_CRASHES
 from coopnav.servers.worker.upkeep import STRAY_AFTER_S
 from tests.support.command import coopnav, refusal
 from tests.support.jobs import await_job, post_job, result_of, submit
 from tests.support.outside import recording
-from tests.support.stack import Client, api_only, eventually, free_port, redis_server, service
+from tests.support.stack import eventually, service, services
 
 ADMIN_TOKEN = "a-token-for-these-tests"
 MAX_UPLOAD_BYTES = 5_000_000
 MAX_DECOMPRESSED_BYTES = 32 << 20
-SLOW = {"filter": "soft-pf"}
+SMOOTHED = {"filter": "ekf", "smooth": "true"}
 ASSISTED = {"format": "c1", "rate": "2.6e6", "time": "2022-01-01T18:00:06Z", "near": "35.27,137.01,100"}
-
-
-@contextmanager
-def job_system(folder, **settings):
-    """A client of an aggregator. `client.worker()` gives a worker for it, and `client.redis` is its Redis."""
-    port = free_port()
-    with redis_server(folder / "redis") as server:
-        settings = {"data_dir": folder, "redis_url": server.url, "log_level": "warning", **settings}
-        client = Client(f"http://127.0.0.1:{port}", None, server.url, settings.get("admin_token"))
-        client.redis, client.jobs = server, folder / "jobs"
-        client.worker = lambda **more: service("worker", **settings | more)
-        with service("aggregator", port=port, **settings), client.http:
-            eventually(lambda: client.http.get("/readyz").is_success, what="the aggregator")
-            yield client
 
 
 @pytest.fixture(scope="module")
 def system(tmp_path_factory):
-    """With no worker."""
-    limits = {"max_upload_bytes": MAX_UPLOAD_BYTES, "max_decompressed_bytes": MAX_DECOMPRESSED_BYTES}
-    with job_system(tmp_path_factory.mktemp("jobs"), admin_token=ADMIN_TOKEN, **limits) as client:
+    """A client of an aggregator. `client.worker()` gives a worker for it, and `client.redis` is its Redis."""
+    folder = tmp_path_factory.mktemp("jobs")
+    limits = {"max_upload_bytes": MAX_UPLOAD_BYTES, "max_decompressed_bytes": MAX_DECOMPRESSED_BYTES, "max_jobs": 2}
+    with services(folder, admin_token=ADMIN_TOKEN, **limits) as client:
+        client.redis, client.jobs = client.processes["redis"], folder / "jobs"
+        client.worker = lambda **more: service("worker", **client.settings | more)
         yield client
 
 
@@ -69,8 +60,8 @@ def drive():
 
 
 @pytest.fixture(scope="module")
-def slow_result(drive):
-    return coopnav("solve", *drive, "--filter", SLOW["filter"]).stdout
+def smoothed(drive):
+    return coopnav("solve", *drive, "--filter", "ekf", "--smooth").stdout
 
 
 def children_of(process):
@@ -112,11 +103,10 @@ def worker(system):
 
 @pytest.mark.usefixtures("worker")
 class TestWithAWorker:
-    def test_a_job_gives_the_file_of_solve_in_every_format(self, system, drive):
-        path = submit(system, *drive, filter="ekf", smooth="true")
-        expected = coopnav("solve", *drive, "--filter", "ekf", "--smooth").stdout
-        assert result_of(system, path) == expected
-        job, rows = system.get(path), rows_of(expected)
+    def test_a_job_gives_the_file_of_solve_in_every_format(self, system, drive, smoothed):
+        path = submit(system, *drive, **SMOOTHED)
+        assert result_of(system, path) == smoothed
+        job, rows = system.get(path), rows_of(smoothed)
         assert (job["progress"], job["fixes"], job["attempts"], job["command"]) == (1, len(rows), 1, "solve")
         assert job["options"] == {"filter": "ekf", "smooth": True}
         eventually(lambda: not (system.jobs / job["id"] / "inputs").exists(), what="the removal of the uploads")
@@ -204,20 +194,28 @@ class TestWithAWorker:
         assert "big.gz" in job["error"] and "limit of 32 MiB" in job["error"]
 
     @pytest.mark.parametrize("command", ["solve", "receive"])
-    def test_a_job_shows_progress_and_cancelling_ends_it(self, system, worker, second_of_samples, command):
+    def test_a_job_shows_progress_and_cancelling_ends_it(self, system, worker, drive, second_of_samples, command):
         if command == "solve":
-            path = submit(system, *recording("formats/rinex3-hatanaka-esbc").glob("*.gz"), filter="soft-pf")
+            path = submit(system, *drive, filter="soft-pf")
         else:
             path = submit(system, second_of_samples, **ASSISTED, nav=navigation_of_samples(), particles=1_000_000)
         job = await_job(system, path, lambda job: job["progress"] > 0)
-        assert job["status"] == "running" and job["progress"] < 1 and children_of(worker)
+        (child,) = children_of(worker)
+        os.kill(child, signal.SIGSTOP)  # so that it cannot end by itself
+        assert job["status"] == "running" and job["progress"] < 1
         assert system.http.get(f"{path}/result").status_code == 409
         assert system.http.post(f"{path}/cancel").json()["status"] == "cancelled"
         eventually(lambda: not children_of(worker), what="the end of the process")
         assert system.get(path)["status"] == "cancelled" and not (system.jobs / job["id"]).exists()
 
+    def test_a_job_that_cannot_store_its_results_says_so_and_is_not_tried_again(self, system, drive):
+        path = submit(system, drive[1])
+        (system.jobs / path[-32:] / "report.new").mkdir()  # where it writes its report
+        job = await_job(system, path)
+        assert (job["status"], job["attempts"]) == ("failed", 1) and "Make room" in job["error"]
+
     def test_a_job_that_keeps_crashing_is_given_up(self, system, drive, worker):
-        path = submit(system, *drive, **SLOW)
+        path = submit(system, *drive, **SMOOTHED)
 
         def crash():
             for pid in children_of(worker):
@@ -229,8 +227,8 @@ class TestWithAWorker:
         assert (job["status"], job["attempts"]) == ("failed", MAX_CRASHES) and "killed" in job["error"]
 
 
-def test_a_job_outlives_a_stopped_worker_a_killed_one_and_redis(system, drive, slow_result):
-    path = submit(system, *drive, **SLOW)
+def test_a_job_outlives_a_stopped_worker_a_killed_one_and_redis(system, drive, smoothed):
+    path = submit(system, *drive, **SMOOTHED)
     with system.worker():
         await_job(system, path, lambda job: job["status"] == "running")
     assert system.get(path)["status"] == "queued"
@@ -243,13 +241,13 @@ def test_a_job_outlives_a_stopped_worker_a_killed_one_and_redis(system, drive, s
         system.redis.kill()
         assert system.http.get(path).status_code == 503
         system.redis.start()
-        assert result_of(system, path) == slow_result
+        assert result_of(system, path) == smoothed
         assert system.get(path)["attempts"] == 3
         assert await_job(system, submit(system, drive[1]))["status"] == "failed"  # it still takes new jobs
 
 
-def test_a_job_is_not_begun_again_while_its_worker_is_only_silent(system, drive, slow_result):
-    path = submit(system, *drive, **SLOW)
+def test_a_job_is_not_begun_again_while_its_worker_is_only_silent(system, drive, smoothed):
+    path = submit(system, *drive, **SMOOTHED)
     with system.worker(lease_s=1) as first:
         (child,) = eventually(lambda: children_of(first))
         for pid in (first.popen.pid, child):
@@ -266,7 +264,7 @@ def test_a_job_is_not_begun_again_while_its_worker_is_only_silent(system, drive,
         finally:
             for pid in (first.popen.pid, child):
                 os.kill(pid, signal.SIGCONT)
-        assert result_of(system, path) == slow_result
+        assert result_of(system, path) == smoothed
     assert system.get(path)["attempts"] == 1
 
 
@@ -355,10 +353,23 @@ def test_readers_see_jobs_and_only_admins_change_them(system, drive):
     assert statuses(Scope.ADMIN) == [200, 200, 409, 415, 200, 204]
 
 
-def test_past_the_most_jobs_one_must_be_deleted_first(drive, tmp_path):
-    with api_only(tmp_path, max_jobs=2) as client:
-        first, second = submit(client, drive[1]), submit(client, drive[1])
-        assert post_job(client, drive[1]).status_code == 429
-        client.http.delete(first)
-        third = submit(client, drive[1])
-        assert [f"/v1/jobs/{job['id']}" for job in client.get("/v1/jobs", status="queued")["items"]] == [third, second]
+def test_past_the_most_jobs_one_must_be_deleted_first(system, drive):
+    first, second = submit(system, drive[1]), submit(system, drive[1])
+    assert post_job(system, drive[1]).status_code == 429
+    system.http.delete(first)
+    third = submit(system, drive[1])
+    assert [f"/v1/jobs/{job['id']}" for job in system.get("/v1/jobs", status="queued")["items"]] == [third, second]
+
+
+def test_an_upload_is_refused_by_a_disk_that_is_full_or_cannot_be_written(with_store, tmp_path, monkeypatch):
+    async def post(store):
+        async with httpx.AsyncClient(transport=httpx.ASGITransport(create_app(store))) as http:
+            response = await http.post("http://127.0.0.1/v1/jobs", files={"files": ("a.obs", b"log")})
+        return response.status_code, response.json()["detail"], await Jobs(store).all()
+
+    monkeypatch.setattr(uploads, "RESERVED_DISK_BYTES", shutil.disk_usage(tmp_path).total)
+    status, detail, jobs = with_store(post, data_dir=tmp_path)
+    assert (status, jobs) == (507, []) and "no room" in detail and not list((tmp_path / "jobs").iterdir())
+    (tmp_path / "file").touch()
+    status, detail, jobs = with_store(post, data_dir=tmp_path / "file")
+    assert (status, jobs) == (507, []) and "cannot be stored in COOPNAV_DATA_DIR" in detail

@@ -2,9 +2,7 @@
 
 import itertools
 import math
-import os
 import re
-import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -22,7 +20,7 @@ from coopnav.gnss.signals import parse_satellite, parse_signal
 from coopnav.gnss.time import SECOND_NS, from_calendar
 from coopnav.runtime.access import Access, Scope
 from tests.support.outside import program
-from tests.support.stack import eventually, free_port, service, up
+from tests.support.stack import eventually, free_port, service, services
 
 ADMIN_TOKEN = "a-token-for-these-tests"
 ORIGIN = (48.2, 11.6, 500.0)
@@ -94,7 +92,7 @@ def sending(stack, vehicle, fix_of):
 
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
-    with up(tmp_path_factory.mktemp("map"), admin_token=ADMIN_TOKEN) as running:
+    with services(tmp_path_factory.mktemp("map"), "fusion", admin_token=ADMIN_TOKEN) as running:
         running.send("gone", [fix_at(second, -80 + 2 * second, -50) for second in range(21)], own_fixes=True)
         running.http.post("/v1/anchors", json={"anchor_id": MARKUP, **place_at(-40, 30)}).raise_for_status()
         running.http.put("/v1/stations/mast", json=place_at(-70, 10)).raise_for_status()
@@ -220,6 +218,7 @@ def test_a_chosen_vehicle_shows_its_sky_signals_neighbours_and_offset(page, stac
 
 
 def test_a_vehicle_appears_moves_goes_stale_and_is_removed(page, stack):
+    page.clock.install()
     open_map(page, stack)
     east_m = 50
     with sending(stack, "late", lambda second: fix_at(second, east_m, 60, status=Status.COASTED)):
@@ -227,9 +226,11 @@ def test_a_vehicle_appears_moves_goes_stale_and_is_removed(page, stack):
         east_m = 20
         eventually(lambda: colours_at(page, 20, 60) == {AMBER} and is_drawn_on(page, 45, 60), what="its move")
         expect(row_of(page, "late")).to_contain_text("coasted")
+    page.clock.fast_forward(4000)  # of the 5 s after which it is stale
     expect(row_of(page, "late")).to_contain_text("s ago")
     eventually(lambda: colours_at(page, 20, 60) == {WHITE}, what="its hollow marker")
     stack.http.delete("/v1/vehicles/late").raise_for_status()
+    page.clock.fast_forward(3000)  # to the next list
     expect(row_of(page, "late")).to_have_count(0)
 
 
@@ -251,8 +252,9 @@ def test_the_view_is_moved_zoomed_and_searched(page, stack):
 
 def test_the_map_says_when_the_service_is_lost_and_goes_on_when_it_is_back(page, stack):
     open_map(page, stack)
-    os.kill(stack.pids["aggregator"], signal.SIGKILL)
+    stack.processes["aggregator"].kill()
     expect(page.locator("#link")).to_contain_text("Not connected")
+    stack.processes["aggregator"].start()
     expect(page.locator("#link")).to_have_text("Live", timeout=60_000)
     expect(row_of(page, "van")).to_have_class("measured")
 

@@ -1,6 +1,8 @@
+import asyncio
 import os
 import socket
 import threading
+import time
 from dataclasses import replace
 
 import grpc
@@ -9,19 +11,23 @@ import pytest
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.gnss.positions import Place
-from coopnav.gnss.time import format_utc, from_week
+from coopnav.gnss.time import format_utc, from_unix_ns, from_week
 from coopnav.receiver.assisted import Assistance
 from coopnav.receiver.settings import Settings
 from coopnav.runtime.channel import Endpoint
+from coopnav.runtime.service import Service
+from coopnav.runtime.settings import load_settings
+from coopnav.runtime.store import Store
 from coopnav.runtime.v1 import receiver_pb2 as pb
 from coopnav.runtime.v1.receiver_pb2_grpc import ReceiverStub
+from coopnav.servers.receiver import own_source
 from coopnav.servers.receiver.client import make_hello, receive_remotely
 from coopnav.simulator.sample_files import write_sample_simulation
 from coopnav.simulator.samples import SampleScenario
 from tests.support.command import coopnav, refusal
 from tests.support.fresh import in_fresh_process
 from tests.support.radio import fixes_of, horizontal_error_m, poor_assistance
-from tests.support.stack import eventually, up
+from tests.support.stack import eventually, services
 
 SCENARIO = SampleScenario(seconds=1.5)
 TOKEN = "an-administrator-token-for-tests"
@@ -39,7 +45,7 @@ def stack(tmp_path_factory, recording):
     own = {"source": folder / "radio", "vehicle": "on-board", "format": "ci8", "rate_hz": 2.6e6, "near": "48,11.5,500"}
     own |= {"nav": recording.with_name("broadcast.nav"), "time": format_utc(SCENARIO.start_ns)}
     settings = {f"receiver_{name}": value for name, value in own.items()}
-    with up(folder, admin_token=TOKEN, max_sample_streams=1, **settings) as running:
+    with services(folder, "receiver", "fusion", admin_token=TOKEN, max_sample_streams=1, **settings) as running:
         yield running
 
 
@@ -80,10 +86,32 @@ def test_the_stream_command_sends_a_recording_and_prints_its_fixes(stack, record
 
 
 def test_the_service_reads_its_own_pipe_again_after_a_radio_that_gave_nothing(stack, recording):
-    (stack.data_dir / "radio").write_bytes(bytes(1000))
+    radio = stack.settings["receiver_source"]
+    radio.write_bytes(bytes(1000))
     threading.Event().wait(1.0)
-    (stack.data_dir / "radio").write_bytes(recording.read_bytes())
+    radio.write_bytes(recording.read_bytes())
     assert track_errors_m(stack, "on-board", 15).max() < 6
+
+
+def test_a_radio_that_comes_late_is_timed_from_its_coming(tmp_path, monkeypatch):
+    os.mkfifo(radio := tmp_path / "radio")
+    settings, times_ns = load_settings(receiver_source=radio, receiver_format="ci8", receiver_rate_hz=2.6e6), []
+
+    async def note_time(session, pieces, _):
+        times_ns.append(session._order.assistance.time_ns)
+        await asyncio.to_thread(list, pieces)
+
+    async def scenario():
+        service = Service("receiver", Store(settings))
+        service.stopping.set()  # so one radio is all
+        running = asyncio.create_task(own_source.OwnSource(service).run())
+        await asyncio.sleep(0.1)
+        came_ns = from_unix_ns(time.time_ns())
+        await asyncio.gather(running, asyncio.to_thread(radio.write_bytes, bytes(1000)))
+        assert times_ns[0] >= came_ns
+
+    monkeypatch.setattr(own_source.Session, "run", note_time)
+    asyncio.run(scenario())
 
 
 def test_a_stream_without_a_fix_ends_with_the_reason(stack, recording):

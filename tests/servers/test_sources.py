@@ -72,9 +72,17 @@ def test_sources_are_told_apart_by_their_form(text, expected):
     assert parse_source(text) == expected
 
 
-def test_a_malformed_address_is_refused_without_showing_its_password():
-    with pytest.raises(CoopnavError, match="MOUNTPOINT") as refusal:
-        parse_source("ntrip://me:secret@localhost:2101")
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ntrip://me:secret@localhost:2101", "MOUNTPOINT"),
+        ("ntrip://me:12/secret@localhost/BASE", "%2F"),
+        ("tcp://local..host:5000", "tcp://HOST:PORT"),
+    ],
+)
+def test_a_malformed_address_is_refused_without_showing_its_password(text, words):
+    with pytest.raises(CoopnavError, match=words) as refusal:
+        parse_source(text)
     assert "secret" not in str(refusal.value)
 
 

@@ -34,6 +34,11 @@ def solved(records, options=None):
     return [fix for record in records for fix in engine.push(record)]
 
 
+def solved_each(logs):
+    """`solved` for the records and options under each name."""
+    return {name: solved(*log) for name, log in logs.items()}
+
+
 def as_served(fixes):
     return [(fix.time_ns, fix.lat_deg, fix.lon_deg, fix.height_m) for fix in fixes]
 

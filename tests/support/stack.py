@@ -10,7 +10,7 @@ import json
 import os
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from coopnav.errors import Diagnostics
 from coopnav.runtime.channel import Endpoint
 from coopnav.runtime.children import spawn, stop
 from coopnav.runtime.embedded import Running
-from coopnav.runtime.listening import check_port
+from coopnav.runtime.listening import check_port, listening_socket
 from coopnav.runtime.profiles import make_profile
 from coopnav.runtime.settings import Settings
 from coopnav.runtime.store import use_store
@@ -32,6 +32,7 @@ from tests.support.command import COOPNAV
 from tests.support.outside import program
 
 START_S = 360  # a cold start compiles
+GRPC_PORTS = {"fusion": "grpc_port", "exchange": "exchange_port", "receiver": "receiver_port"}
 
 
 def free_port():
@@ -177,13 +178,30 @@ def redis_server(folder: Path, *options):
 
 
 @contextmanager
-def api_only(folder: Path, **settings):
-    """A `Client` of an aggregator on its own Redis, with no fusion: the quickest way to test routes."""
-    port = free_port()
-    with redis_server(folder / "redis") as server:
-        settings = {"data_dir": folder, "log_level": "warning", **settings}
-        with service("aggregator", redis_url=server.url, port=port, **settings):
-            client = Client(f"http://127.0.0.1:{port}", None, server.url, settings.get("admin_token"))
-            with client.http:
-                eventually(lambda: client.http.get("/readyz").is_success, what="the aggregator")
-                yield client
+def services(folder: Path, *names, **settings):
+    """A `Client` of an aggregator and the named services, all ready, on their own Redis. It costs far less than `up`.
+
+    Fusion includes ingest. The client has `grpc` as a `Stack` has, `processes` by name, and their `settings`.
+    """
+    with ExitStack() as held:  # all at once, so that they differ
+        probes = {name: held.enter_context(listening_socket("127.0.0.1", 0)) for name in ("port", *GRPC_PORTS.values())}
+        ports = {name: probe.getsockname()[1] for name, probe in probes.items()}
+    grpc = {name: f"127.0.0.1:{ports[setting]}" for name, setting in GRPC_PORTS.items()}
+    with redis_server(folder / "redis") as server, ExitStack() as running:
+        settings = {"redis_url": server.url, "data_dir": folder, "log_level": "warning", **ports, **settings}
+        client = Client(f"http://127.0.0.1:{ports['port']}", grpc["fusion"], server.url, settings.get("admin_token"))
+        started = {name: service(name, **settings).start() for name in ("aggregator", *names)}
+        running.callback(lambda: stop(process.popen for process in started.values()))
+        client.grpc, client.settings, client.processes = grpc, settings, started | {"redis": server}
+
+        def ready():
+            assert [name for name, process in started.items() if process.popen.poll() is not None] == []
+            return client.http.get("/readyz").json().get("services", {}).keys() >= started.keys()
+
+        with client.http:
+            eventually(ready, START_S, "the services' start")
+            yield client
+
+
+api_only = services
+"""With no names: the quickest way to test routes."""
