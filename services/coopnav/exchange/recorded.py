@@ -64,7 +64,7 @@ class _Peer:
             self._items: Iterator[Epoch | PeerEpoch] = self._of_base(frames) if place else frames
         else:
             self._items = read_epochs([path], diagnostics, date_ns=date_ns)
-        self._next: Epoch | PeerEpoch | None = next(self._items, None)
+        self._next = self._following()
         if self._next is None:
             raise CoopnavError(f"{path}: no frame could be decoded. `coopnav cem decode` shows what is wrong.")
         self.first_ns = self.last_ns = _tag_ns(self._next)
@@ -73,7 +73,7 @@ class _Peer:
         """What the vehicle has received by this epoch of its own, and can still use."""
         now_ns = own.time_ns
         while (item := self._next) and (time_ns := _tag_ns(item)) <= now_ns + _LEAD_NS:
-            self._next = next(self._items, None)
+            self._next = self._following()
             self.last_ns = time_ns
             frame = self._sent(item) if now_ns - time_ns < _WARM_UP_NS else None
             if frame and now_ns - time_ns <= usable_age_ns(bool(self._place)):
@@ -83,6 +83,9 @@ class _Peer:
                     self._diagnostics.skip("own frame", f"{self.path}: {frame.peer} is the vehicle itself")
                 else:
                     yield frame
+
+    def _following(self) -> Epoch | PeerEpoch | None:
+        return next(self._items, None)
 
     def _of_base(self, frames: Iterator[PeerEpoch]) -> Iterator[PeerEpoch]:
         """A capture may hold other senders too, who do not stand at the base's place."""
