@@ -1,6 +1,8 @@
 # Each target sets up what it needs in .venv. It takes only Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+# Libraries are installed without bytecode, so each process would otherwise compile them anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint lock clean
 

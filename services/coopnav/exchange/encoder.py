@@ -39,9 +39,15 @@ class _Intra:
 
 
 class StreamEncoder:
-    """Sends at most `signals` signals a frame; with `version_1`, only what foreign peers can read."""
+    """Sends at most `signals` signals a frame; with `version_1`, only what foreign peers can read.
 
-    def __init__(self, name: str, signals: int = RADIO_SIGNALS, version_1: bool = False) -> None:
+    If `staggered`, the second I frame comes early by a time of the sender's own, so that those of senders who began
+    together do not coincide for ever.
+    """
+
+    def __init__(
+        self, name: str, signals: int = RADIO_SIGNALS, version_1: bool = False, *, staggered: bool = False
+    ) -> None:
         if not 1 <= signals <= MAX_SIGNALS:
             raise CoopnavError(f"a CEM cannot hold {signals} signals; give 1 to {MAX_SIGNALS}.")
         self.station = station_id(name)
@@ -51,6 +57,13 @@ class StreamEncoder:
         self._dialect = dialect(self._extended)
         self._intra: _Intra | None = None
         self._losses: Counter[int] = Counter()
+        self._cycle_ns = SECOND_NS - staggered * (self.station % (SECOND_NS // _SLOT_NS)) * _SLOT_NS
+
+    def is_due(self, time_ns: int, load: float) -> bool:
+        """Whether an epoch gets a frame. One that misses the allowed slots serves the last that it has passed."""
+        if (slot := self._slot(time_ns)) is None or self._intra is None:
+            return True
+        return any(self._intra.last_slot < allowed <= slot for allowed in allowed_slots(load))
 
     def encode(self, offer: PeerEpoch, load: float = 0.0, sky: Table | None = None) -> bytes | None:
         """The frame for an epoch, or None if none is due. `load` is the busy share of the channel.
@@ -66,12 +79,9 @@ class StreamEncoder:
         for key, flag in flags.items():
             if flag & LOST_LOCK:
                 self._losses[key] += 1
-        intra = self._intra
-        if intra and 0 <= time_ns - intra.time_ns < SECOND_NS - _JITTER_NS:
-            slot = (time_ns - intra.time_ns + _JITTER_NS) // _SLOT_NS
-            # A slow receiver's epochs may miss the allowed slots: each then serves the last one that it passed.
-            if not any(intra.last_slot < allowed <= slot for allowed in allowed_slots(load)):
-                return None
+        if not self.is_due(time_ns, load):
+            return None
+        if (intra := self._intra) and (slot := self._slot(time_ns)) is not None:
             intra.last_slot = slot
             if body := self._differential(intra, signals, keys, flags):
                 return self._frame(self._dialect.differential, body, intra, offer)
@@ -79,9 +89,15 @@ class StreamEncoder:
         if not (rows or (self._extended and offer.state)):
             return None
         keys, counts = [keys[row] for row in rows], self._dialect.fields.counts(self._values(signals)[rows])
+        self._cycle_ns = SECOND_NS if intra else self._cycle_ns
         intra = self._intra = _Intra(self._next_id(time_ns), time_ns, keys, self._dialect.fields.known(counts), [])
         body = {"signals": self._dialect.write_intra(Signals(keys, counts, self._locks(keys, flags)))}
         return self._frame(self._dialect.intra, body, intra, offer)
+
+    def _slot(self, time_ns: int) -> int | None:
+        """The tenths of a second since the I frame; None if it is time for another."""
+        since_ns = time_ns - self._intra.time_ns if self._intra else -1
+        return (since_ns + _JITTER_NS) // _SLOT_NS if 0 <= since_ns < self._cycle_ns - _JITTER_NS else None
 
     def _differential(self, intra: _Intra, signals: Table, keys: list[int], flags: dict[int, int]) -> Container | None:
         """None when most changes of one kind are too large, as after a step of the receiver's clock."""

@@ -18,7 +18,7 @@ RECHECK_S = 2.0
 _KEY = fleet_key("anchors")  # hash: id to a JSON object
 _PUT = Script("put_anchors")
 _NOWHERE = Place(0.0, 0.0, 0.0)
-_MOST_NEW = 64  # for one upload, however many ids a faulty device makes up
+_MOST_NEW = 64  # for one record, however many ids a faulty device makes up
 
 
 class AnchorStore:
@@ -54,14 +54,13 @@ class AnchorSupply:
         self._checked: set[bytes] = set()
         self._recheck_s = 0.0
 
-    async def due(self, records: Sequence[pb.Record]) -> list[pb.Record]:
-        """What the vehicle's engine must hear before these records, of the anchors that their ranges name."""
-        named = {name for record in records if record.HasField("uwb") for name in record.uwb.anchor}
-        if named and time.monotonic() > self._recheck_s:
+    async def due(self, ranges: pb.UwbRanges) -> list[pb.Record]:
+        """What the vehicle's engine must hear before these ranges, of the anchors that they name."""
+        if time.monotonic() > self._recheck_s:
             self._checked, self._recheck_s = set(), time.monotonic() + RECHECK_S
             if len(self._sent) > MAX_ANCHORS:
                 self._sent.clear()
-        if not (names := sorted(named - self._checked)[:_MOST_NEW]):
+        if not (names := sorted(set(ranges.anchor) - self._checked)[:_MOST_NEW]):
             return []
         news = []
         for name, anchor in zip(names, await self._anchors.get(names), strict=True):

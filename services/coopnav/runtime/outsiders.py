@@ -37,6 +37,10 @@ def sender_name(member: str) -> str:
     return member.lstrip("".join(_MARKS.values()))
 
 
+def is_untrusted(member: str) -> bool:
+    return member.startswith(_MARKS[True])
+
+
 def mailbox(member: str) -> str:
     return fleet_key(f"mail:{member}")
 

@@ -162,8 +162,8 @@ class Store:
         return client
 
     async def _check_layout(self, client: Any) -> None:
-        mine = f"{LAYOUT_VERSION} {len(self.partitions)}"
-        await client.set(fleet_key("layout"), mine, nx=True)
+        if not await client.exists(fleet_key("layout")):  # a Redis that is full refuses even a needless write
+            await client.set(fleet_key("layout"), f"{LAYOUT_VERSION} {len(self.partitions)}", nx=True)
         version, partitions, *_ = (await client.get(fleet_key("layout"))).split()
         if int(version) > LAYOUT_VERSION:
             raise CoopnavError(

@@ -30,7 +30,7 @@ from coopnav.gnss.time import SECOND_NS, format_utc
 from coopnav.kernel import Matrix, Vector, kernel
 from coopnav.snapshot import Snapshot, nest, part
 
-_STEP_NS = 950_000_000
+_STEP_NS, _STAGGERS = 950_000_000, 10
 _AHEAD_NS = 600 * SECOND_NS  # a frame may be this far ahead of a vehicle that logs seldom
 _FAULT_LASTS_NS = 10 * SECOND_NS  # after the last vote, which rides out lost frames
 _FRESH_S = 2.5  # a baseline that has not been measured for longer is coasted
@@ -183,7 +183,9 @@ class Cooperation:
         sightings = sight(rows, position_m, SETTINGS.odometry)
         fit_alone(sightings, covariance_m2)
         placing = self._hood.step(self._tag_ns, (position_m, covariance_m2, sightings), looks)
-        self._stepped_ns, self._looks = self._tag_ns, None
+        # A shorter first interval keeps the vehicles that began together, as after a restart, from stepping at once.
+        early_ns = 0 if self._stepped_ns else self._hood.station % _STAGGERS * _STEP_NS // _STAGGERS
+        self._stepped_ns, self._looks = self._tag_ns - early_ns, None
         self._correction = np.vstack([placing.correction_m, placing.covariance_m2]) if placing else np.zeros((0, 3))
         for one in self._hood.neighbours:
             self._choose_baseline(one)

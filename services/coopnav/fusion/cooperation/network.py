@@ -80,10 +80,8 @@ class Network:
     def move(self, station: int, change_m: Vector, change_m2: Matrix) -> None:
         """A member's stated position has become wrong by this much more."""
         if station in self._receivers:
-            belief = self._belief
-            _move(
-                belief.mean, belief.covariance, belief.keys, station, change_m, change_m2 * self._model.odometry_scale
-            )
+            belief, change_m2 = self._belief, change_m2 * self._model.odometry_scale
+            _move(belief.mean, belief.covariance, belief.keys, station, change_m, change_m2)
 
     def widening(self, station: int) -> float:
         """From the filter's covariance to the reported one. Reflections that pass for direct signals all err alike."""
@@ -197,9 +195,8 @@ def _place(
     for row in range(3):
         for column in range(3):
             own_m2 = widening * (stated_m2[row, column] + stated_m2[column, row]) / 2
-            covariance[first + row, first + column] = (
-                own_m2 + shared_m**2 * covariance[DISTRICT + row, DISTRICT + column]
-            )
+            shared_m2 = shared_m**2 * covariance[DISTRICT + row, DISTRICT + column]
+            covariance[first + row, first + column] = own_m2 + shared_m2
 
 
 @kernel

@@ -152,8 +152,7 @@ def _foreseen_covariance(covariance: Matrix, slots: Slots, design: Matrix) -> Ma
             total = 0.0
             for one in range(_TERMS):
                 for other in range(_TERMS):
-                    total += (
-                        design[row, one] * design[column, other] * covariance[slots[row, one], slots[column, other]]
-                    )
+                    entry = covariance[slots[row, one], slots[column, other]]
+                    total += design[row, one] * entry * design[column, other]
             foreseen[row, column] = foreseen[column, row] = total
     return foreseen

@@ -9,13 +9,14 @@ import numpy as np
 
 from coopnav.gnss.constants import EARTH_RADIUS_M
 from coopnav.runtime.keys import fleet_key
-from coopnav.runtime.outsiders import PRESENT_S, sender_name
+from coopnav.runtime.outsiders import PRESENT_S, is_untrusted, sender_name
 from coopnav.runtime.store import Store
 
 STATIONS_EACH = 2
 """A vehicle gets the frames of this many of the stations beyond the range of its neighbours."""
 
 _STATION_PRESENT_S = 60  # a reference station may send only every 30 s
+_MOST_PASSED_OVER = 32  # senders without a token, who get only the places that the others leave
 _MOST_LATITUDE_DEG = 85.05  # Redis takes no more
 
 
@@ -33,9 +34,12 @@ class Nearby:
             await asyncio.gather(*noted)
             return await self._served(member, where, everybody)
         search = ("FROMLONLAT", *where, "BYRADIUS", settings.neighbour_range_m, "m", "ASC")
-        nearest = self._store.call("GEOSEARCH", everybody, *search, "COUNT", settings.neighbours + 1)
+        nearest = self._store.call(
+            "GEOSEARCH", everybody, *search, "COUNT", settings.neighbours + 1 + _MOST_PASSED_OVER
+        )
         found, *_ = await asyncio.gather(nearest, *noted)
-        return [name for name in map(bytes.decode, found) if name != member][: settings.neighbours]
+        others = (name for name in map(bytes.decode, found) if name != member)
+        return sorted(others, key=is_untrusted)[: settings.neighbours]
 
     def _note(self, kind: str, period_s: int, member: str, where: tuple[float, float]) -> tuple[str, list[Any]]:
         """A sender enters this period's set and the next one's, and searches see this one's: nothing needs sweeping."""

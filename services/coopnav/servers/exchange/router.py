@@ -18,7 +18,15 @@ from coopnav.gnss.positions import Place
 from coopnav.gnss.time import SECOND_NS
 from coopnav.runtime import metrics
 from coopnav.runtime.inbox import Inbox
-from coopnav.runtime.outsiders import MAIL_FIELD, MAILBOX_FRAMES, PRESENT_S, mailbox, member_name, sender_name
+from coopnav.runtime.outsiders import (
+    MAIL_FIELD,
+    MAILBOX_FRAMES,
+    PRESENT_S,
+    is_untrusted,
+    mailbox,
+    member_name,
+    sender_name,
+)
 from coopnav.runtime.stations import StationStore
 from coopnav.runtime.store import Store
 from coopnav.runtime.v1 import records_pb2
@@ -27,8 +35,8 @@ from coopnav.runtime.wire import record_from_wire, record_to_wire
 from coopnav.servers.exchange.nearby import Nearby
 
 _STALE_S = 5.0  # since a share's record reached the service
-_GATHERING_S = 0.03  # the lag of a service with nothing to do
-_FULL_LOAD_S = 0.2  # this much more counts as a channel that is always busy
+_GATHERING_S = 0.04  # the lag of a service with little to do
+_FULL_LOAD_S = 0.07  # this much more counts as a channel that is always busy
 _LOAD_MEMORY_S = 2.0
 _SEARCH_EVERY_S, _SOONEST_SEARCH_S = 1.0, 0.1  # the second is for logs that are replayed faster than real time
 _STATION_BANDS = 2  # stations are few, so each may send its second band too
@@ -156,7 +164,7 @@ class Router:
 
     async def _search(self, sender: _Sender) -> None:
         assert sender.place is not None
-        name, untrusted = sender_name(sender.member), sender.member == member_name(sender_name(sender.member), True)
+        name, untrusted = sender_name(sender.member), is_untrusted(sender.member)
         surveyed = name in self._stations and not untrusted
         found = await self._nearby.hearers(sender.member, sender.place.lat_deg, sender.place.lon_deg, surveyed)
         station = station_id(name)
@@ -173,11 +181,14 @@ class Router:
             return b"", None
         if not frame.share.HasField("offer"):
             return frame.share.cem, frame.decoded
+        epoch = frame.share.offer.epoch
+        if sender.encoder and not any(epoch.lock) and not sender.encoder.is_due(epoch.time_ns, self._load):
+            return b"", None  # the encoder would only count its losses of lock
         offer = record_from_wire(records_pb2.Record(peer=frame.share.offer))
         assert isinstance(offer, PeerEpoch)
         signals = min(settings.cem_signals * (_STATION_BANDS if offer.peer in self._stations else 1), MAX_SIGNALS)
         if not sender.encoder or sender.encoder.limit != signals:
-            sender.encoder = StreamEncoder(offer.peer, signals, settings.cem_version_1)
+            sender.encoder = StreamEncoder(offer.peer, signals, settings.cem_version_1, staggered=True)
         cem = sender.encoder.encode(self._believed(offer), self._load)
         if cem is None:
             return b"", None

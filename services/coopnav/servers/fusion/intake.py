@@ -25,23 +25,30 @@ class Intake:
         self._inbox, self._anchors, self._stations = inbox, AnchorSupply(store), StationStore(store)
 
     async def take(self, records: Sequence[Record], grant: Grant) -> Receipt:
-        """Store the valid records, after the fleet's anchors that their ranges name."""
+        """Store the valid records. A fleet's anchor goes just before the first range to it, whatever the batches."""
         if len(records) > MAX_RECORDS_PER_APPEND:
             metrics.drop("upload too large")
             raise LimitReached(f"an Upload has {len(records)} records; the limit is {MAX_RECORDS_PER_APPEND}.")
-        valid, refused = [], []
+        receipt, valid = Receipt(), list[Record]()
         for record in records:
             if fault := await self._fault_of(record, grant):
-                refused.append(fault)
-            else:
-                valid.append(record)
-        if anchors := await self._anchors.due(valid):
-            await self._inbox.append(self._vehicle, self._profile, anchors)
-        receipt = await self._inbox.append(self._vehicle, self._profile, valid) if valid else Receipt()
-        if refused:
-            metrics.drop("invalid record", len(refused))
-            receipt.refused.extend(refused)
+                receipt.refused.append(fault)
+                continue
+            if record.HasField("uwb") and (anchors := await self._anchors.due(record.uwb)):
+                await self._store(valid, receipt)
+                await self._store(anchors, Receipt())
+                valid = []
+            valid.append(record)
+        await self._store(valid, receipt)
+        metrics.drop("invalid record", len(receipt.refused))
         return receipt
+
+    async def _store(self, records: list[Record], receipt: Receipt) -> None:
+        if records:
+            stored = await self._inbox.append(self._vehicle, self._profile, records)
+            receipt.accepted += stored.accepted
+            receipt.repeated += stored.repeated
+            receipt.outdated += stored.outdated
 
     async def _fault_of(self, message: Record, grant: Grant) -> str | None:
         try:

@@ -6,9 +6,10 @@ Whoever takes the partition over applies those entries again, and commits fixes 
 """
 
 import asyncio
+import math
 import time
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from functools import lru_cache
 
 from google.protobuf.message import DecodeError
 
@@ -25,11 +26,13 @@ from coopnav.runtime.wire import record_from_wire
 from coopnav.servers.fusion.results import Results
 from coopnav.servers.fusion.vehicle import Vehicle
 
-CHECKPOINT_AFTER_S = 4.0  # also the most work that a takeover repeats
-_CHECKPOINTS_PER_ROUND = 2  # beyond one an entry: spreads them out, so that they delay no fix by much
+CHECKPOINT_AFTER_S = 4.0
+_CHECKPOINTS_SPREAD_S = 2.0  # those of vehicles that began together would otherwise hold up every fix at once
+_CHECKPOINTS_CATCH_UP_S = 0.25  # the most of that time that one commit makes up for
 _ROUND_S = 0.025  # a partition's turn, after which it commits what it has
 _UNLOAD_AFTER_MS = 45_000  # longer than the 30 s between a reference station's epochs
 _FORGOTTEN_AT_ONCE = 100
+_FRAMES_REMEMBERED = 1024
 
 
 class Shard:
@@ -41,11 +44,13 @@ class Shard:
         self._store = store
         self._vehicles: dict[str, Vehicle] = {}
         self._unsaved: dict[Vehicle, tuple[bytes, float]] = {}  # since which entry and when, oldest first
+        self._next_checkpoint_s = 0.0
         self._trimmed_to = b""
 
     @property
     def has_overdue(self) -> bool:
-        return any(time.monotonic() - since_s > CHECKPOINT_AFTER_S for _, since_s in islice(self._unsaved.values(), 1))
+        _, since_s = next(iter(self._unsaved.values()), (b"", math.inf))
+        return time.monotonic() > max(since_s + CHECKPOINT_AFTER_S, self._next_checkpoint_s)
 
     async def work(self, entries: Sequence[StreamEntry]) -> None:
         """Apply the entries after `cursor`, or as many as fit a turn, and commit."""
@@ -58,13 +63,12 @@ class Shard:
             self.cursor = entry_id
             if time.monotonic() > end_s:
                 break
-        overdue_s = time.monotonic() - CHECKPOINT_AFTER_S
-        oldest = islice(self._unsaved.items(), len(entries) + _CHECKPOINTS_PER_ROUND)
-        await self._commit(results, [vehicle for vehicle, (_, since_s) in oldest if since_s < overdue_s])
+        await self._commit(results, self._take_overdue())
 
     async def save_all(self) -> None:
         """Leave nothing for the next holder to apply again."""
-        await self._commit(Results(), list(self._unsaved))
+        vehicles, self._unsaved = list(self._unsaved), {}
+        await self._commit(Results(), vehicles)
 
     async def tidy(self) -> None:
         """Unload the engines of quiet vehicles, and forget those that have been silent for days."""
@@ -99,7 +103,7 @@ class Shard:
         if sender:
             mail[self._vehicles[sender]] = _decode(entry.records)
         for delivery in entry.deliveries:
-            records = _decode([delivery.record])
+            records = _decode_delivered(delivery.record.SerializeToString())
             for name in delivery.vehicles:
                 vehicle = self._vehicles.get(name)
                 if vehicle and vehicle.entry > (0, 0):
@@ -115,6 +119,15 @@ class Shard:
         if sender and results:
             results.fused[self._vehicles[sender]] += len(entry.records)
 
+    def _take_overdue(self) -> list[Vehicle]:
+        vehicles, earliest_s = [], time.monotonic() - _CHECKPOINTS_CATCH_UP_S
+        while self.has_overdue:
+            vehicles.append(next(iter(self._unsaved)))
+            del self._unsaved[vehicles[-1]]
+            pause_s = _CHECKPOINTS_SPREAD_S / len(self._vehicles)
+            self._next_checkpoint_s = max(self._next_checkpoint_s, earliest_s) + pause_s
+        return vehicles
+
     async def _commit(self, results: Results, saved: list[Vehicle]) -> None:
         keys, settings = self.lease.keys, self._store.settings
         position = max(self.lease.position, self.cursor, key=entry_order)
@@ -124,7 +137,6 @@ class Shard:
             expired_ms = max(0, now_ms - round(settings.track_retention_s * 1000))
             writes += vehicle.checkpoint(), *vehicle.new_warnings(), ("ZADD", keys.seen, now_ms, vehicle.name)
             writes.append(("XTRIM", vehicle.keys.track, "MINID", expired_ms))
-            del self._unsaved[vehicle]
         await self.lease.commit(position, [*writes, *self._trim()])
         results.count_as_committed()
 
@@ -154,6 +166,12 @@ def _decode(messages: Iterable[records_pb2.Record]) -> list[Record | Fix]:
         except ValueError:
             metrics.drop("invalid record")
     return records
+
+
+@lru_cache(_FRAMES_REMEMBERED)
+def _decode_delivered(data: bytes) -> list[Record | Fix]:
+    """A frame comes once to each partition that has a hearer. Engines never change it, so they can share one."""
+    return _decode([records_pb2.Record.FromString(data)])
 
 
 def _push(vehicle: Vehicle, record: Record | Fix, results: Results | None) -> None:

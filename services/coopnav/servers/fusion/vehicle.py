@@ -20,8 +20,11 @@ from coopnav.runtime.store import entry_order
 from coopnav.runtime.v1.fusion_pb2 import Profile
 from coopnav.runtime.v1.stored_pb2 import Checkpoint, Snapshot
 from coopnav.runtime.wire import check_place
+from coopnav.snapshot import part
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
+_OUTDATED_PARTS = {1: ("cooperation",), CHECKPOINT_VERSION: ()}
+"""For each version that can be resumed, the parts of its snapshot that must start afresh."""
 _KEPT_WARNINGS = 10
 _SAME_EPOCH_NS = 50_000_000  # a fix's time differs from its epoch's tag by the receiver's clock error
 _FAILURES_BEFORE_RESTART = 3  # one may be the record's fault; several in a row are the state's
@@ -129,10 +132,11 @@ class Vehicle:
             checkpoint = Checkpoint.FromString(stored[b"checkpoint"])
             self.entry = entry_order(checkpoint.entry_id)
             self.adopt(checkpoint.profile)
-            if checkpoint.version != CHECKPOINT_VERSION:
-                raise ValueError(f"its version is {checkpoint.version}")
             state = snapshot_from_wire(checkpoint.engine)
-            self._engine.restore(state)
+            self._engine.anchors.restore(part(state, "anchors"))  # a vehicle sends its own only once
+            if (outdated := _OUTDATED_PARTS.get(checkpoint.version)) is None:
+                raise ValueError(f"its version is {checkpoint.version}")
+            self._engine.restore({name: array for name, array in state.items() if name.split(".")[0] not in outdated})
         except Exception as error:
             log.warning("stored state not usable", extra={"vehicle": self.name, "cause": repr(error)})
             self._notes.warn(f"the filter started afresh, as its stored state could not be used ({error!r}).")
