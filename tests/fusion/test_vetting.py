@@ -1,15 +1,20 @@
 """Blunders of a whole log, made in a real drive's records."""
 
+import math
 from dataclasses import replace
 from itertools import islice
 
+import numpy as np
 import pytest
 
 from coopnav.errors import Diagnostics
 from coopnav.formats.sources import read_records
 from coopnav.fusion.engine import Engine
+from coopnav.fusion.options import Options
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.time import SECOND_NS
+from coopnav.simulator.routes import Circle
+from tests.support.driving import altered, drive, push
 from tests.support.logs import F9P, TST_NAVIGATION
 from tests.support.outside import recording
 
@@ -25,16 +30,50 @@ def solve(records, spoil=lambda epoch: epoch):
     return fixes, engine
 
 
-def reverse_doppler(epoch):
-    signals = epoch.signals.copy()
-    signals["doppler_hz"] *= -1
-    return replace(epoch, signals=signals)
+def doppler_times(factor):
+    def spoil(epoch):
+        signals = epoch.signals.copy()
+        signals["doppler_hz"] *= factor
+        return replace(epoch, signals=signals)
+
+    return spoil
+
+
+reverse_doppler = doppler_times(-1)
 
 
 def test_doppler_with_the_wrong_sign_gives_the_same_fixes_and_a_warning(records):
     (expected, clean), (fixes, engine) = solve(records), solve(records, reverse_doppler)
     assert repr(fixes) == repr(expected) and len(fixes) > 50 and not clean.diagnostics.warnings
     assert "wrong sign" in engine.diagnostics.warnings[0]
+
+
+@pytest.mark.parametrize("factor", [0.19, -0.19, 10], ids=["m/s", "range rate", "tenths of a hertz"])
+def test_doppler_in_another_unit_gives_the_fixes_of_none_and_one_warning(records, factor):
+    (expected, _), (fixes, engine) = solve(records, doppler_times(math.nan)), solve(records, doppler_times(factor))
+    assert repr(fixes) == repr(expected)
+    [warning] = engine.diagnostics.warnings
+    assert "contradicts the rate of the pseudoranges" in warning
+
+
+def test_doppler_is_used_again_once_it_is_right_and_a_restored_engine_knows_the_verdict():
+    steps, engine, fixes = drive(40), Engine(), []
+    steps[:10] = [altered(step, doppler_times(0.19)(step.epoch).signals) for step in steps[:10]]
+    for step in steps:
+        fixes += push(engine, [step])
+        engine, old = Engine(), engine
+        engine.navigation.restore(old.navigation.snapshot())
+        engine.restore(old.snapshot())
+    assert repr(fixes) == repr(push(Engine(), steps))
+    speeds_mps = [fix.vel_east_mps for fix in push(Engine(Options(filter="wls")), steps)]
+    assert np.isnan(speeds_mps[:10]).all() and np.isfinite(speeds_mps[20:]).all()
+
+
+def test_the_doppler_of_an_aircraft_is_believed_after_its_first_epoch():
+    engine = Engine(Options(filter="wls"))
+    fixes = push(engine, drive(40, route=Circle(radius_m=20_000, speed_mps=250)))
+    assert [math.hypot(fix.vel_east_mps, fix.vel_north_mps) for fix in fixes[1:]] == pytest.approx([250] * 39, abs=1)
+    assert not engine.diagnostics.warnings
 
 
 def test_the_sign_is_remembered_for_epochs_too_poor_to_show_it(records):

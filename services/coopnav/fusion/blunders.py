@@ -6,10 +6,14 @@ import numpy as np
 
 from coopnav.filters.algebra import dot, invert_in_place
 from coopnav.filters.least_squares import normal_equations, studentised, weighted_squares
+from coopnav.filters.reweighting import median
 from coopnav.fusion.measurements import line_of_sight
 from coopnav.gnss.frames import dot3
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, RANGING_SYSTEMS
 from coopnav.kernel import Matrix, Table, Vector, kernel
+
+WILD_MPS = 60.0
+"""No reflection puts a rate this far from the others, and no road vehicle's motion many of them."""
 
 _FEWEST_RATES = 5
 _REVERSED_SHARE = 0.25**2  # of the variance; satellites' rates scatter by 400 m/s, and even an aircraft's far less
@@ -38,6 +42,21 @@ def doppler_is_reversed(rows: Table, near_m: Vector) -> bool:
     if count < _FEWEST_RATES:
         return False
     return reversed_squares - reversed_total**2 / count < _REVERSED_SHARE * (squares - total**2 / count)
+
+
+@kernel
+def wild_rates(rows: Table, near_m: Vector) -> tuple[int, int]:
+    """How many rates are `WILD_MPS` from those of a receiver at rest, and how many rates there are."""
+    towards, left_mps = np.empty(3), np.empty(len(rows))
+    count = wild = 0
+    for row in rows:
+        if math.isfinite(row.rate_mps):
+            line_of_sight(row, near_m, towards)
+            left_mps[count], count = row.rate_mps - dot3(towards, row.velocity_mps), count + 1
+    drift_mps = median(left_mps[:count])
+    for at in range(count):
+        wild += abs(left_mps[at] - drift_mps) > WILD_MPS
+    return wild, count
 
 
 @kernel
