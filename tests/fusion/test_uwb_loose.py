@@ -74,3 +74,13 @@ def test_one_wild_position_is_marked_and_does_not_move_the_fix():
     records[at] = replace(records[at], place=replace(records[at].place, lat_deg=records[at].place.lat_deg + 0.002))
     outcome = trial.run(records)
     assert outcome.fixes[50].status is Status.SUSPECT and outcome.horizontal_m[45:].max() < 1.5
+
+
+def test_a_sigma_of_zero_is_unknown_and_not_perfect():
+    trial = replace(STREETS, seconds=20)
+    records = trial.records()
+    zeroed = [
+        replace(record, sigma_horizontal_m=0.0, sigma_vertical_m=0.0) if isinstance(record, PositionSample) else record
+        for record in records
+    ]
+    assert repr(trial.run(zeroed).fixes) == repr(trial.run(records).fixes)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from uwb_accuracy import RECEIVERS, SEOUL_RUNS, along_drive, published_m, settled_offset_ms, withheld
 
+from coopnav.gnss.fix import Status
 from tests.support.outside import recording
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopnav.errors.CoopnavWarning")
@@ -34,5 +35,6 @@ def test_a_real_drive_is_within_80_cm_and_has_a_fix_every_second(receiver, tmp_p
     fixes, figures = along_drive(receiver, tmp_path)
     assert figures["h_rms_m"] <= 0.8 and figures["availability"] > 0.995
     assert np.diff([fix.gps_tow_s for fix in fixes]) == pytest.approx(1, abs=0.02)
+    assert Status.SUSPECT not in {fix.status for fix in fixes}
     if receiver == "F9P":
         assert sum(fix.satellites == 0 and 96150 < fix.gps_tow_s < 96281 for fix in fixes) >= 129

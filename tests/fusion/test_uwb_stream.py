@@ -9,6 +9,7 @@ from uwb_trials import Trial
 from coopnav.fusion.engine import Engine
 from coopnav.fusion.options import Options
 from coopnav.gnss.epoch import Epoch
+from coopnav.gnss.fix import Status
 from coopnav.gnss.positions import Place
 from coopnav.gnss.time import SECOND_NS
 from coopnav.gnss.uwb import UWB_RANGE, Anchor, UwbRanges
@@ -171,3 +172,23 @@ def test_a_vehicles_own_anchor_goes_before_the_services_and_a_withdrawn_one_is_u
     diagnostics = trial.run(anchors + rest).diagnostics
     assert diagnostics.skipped["unknown anchor"] == pytest.approx(45, abs=1) and "'A3'" in diagnostics.warnings[0]
     assert diagnostics.skipped["blocked UWB range"] < 10
+
+
+@pytest.mark.parametrize(
+    ("positions_m", "north_deg", "up_m", "words"),
+    [(None, 0, -48, "m below"), (None, 0.0005, 0, "m beside"), ((2.0, 0.3), 0.0005, 0, "m beside")],
+    ids=["heights above sea level", "55 m north", "55 m north of positions"],
+)
+def test_wrongly_surveyed_anchors_make_the_fixes_suspect_and_are_named_once(positions_m, north_deg, up_m, words):
+    def moved(anchor):
+        return Anchor(
+            anchor.id, Place(anchor.place.lat_deg + north_deg, anchor.place.lon_deg, anchor.place.height_m + up_m)
+        )
+
+    trial = Trial(seconds=40, rate_hz=1, positions_m=positions_m, outage_s=(30, 36))
+    records = trial.records()
+    sound, outcome = trial.run(records), trial.run(moved(it) if isinstance(it, Anchor) else it for it in records)
+    assert not sound.diagnostics.warnings and Status.SUSPECT not in sound.column("status")
+    assert {fix.status for fix in outcome.fixes[25:]} == {Status.SUSPECT}
+    [warning] = [warning for warning in outcome.diagnostics.warnings if "GNSS alone" in warning]
+    assert words in warning and "ellipsoidal" in warning

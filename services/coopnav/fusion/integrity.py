@@ -16,7 +16,7 @@ MAX_COAST_S = 30.0
 """Fixes stop this long after the last one that measurements supported."""
 
 # The radius of a bivariate t with unit variances exceeds r with probability (1 + r² / (ν − 2))^(−ν / 2).
-_SIGMAS = math.sqrt((TAIL_DEGREES - 2) * (RISK ** (-2 / TAIL_DEGREES) - 1))
+PROTECTION_SIGMAS = math.sqrt((TAIL_DEGREES - 2) * (RISK ** (-2 / TAIL_DEGREES) - 1))
 
 
 @kernel
@@ -24,7 +24,7 @@ def protection_level_m(position_m: Vector, covariance_m2: Matrix) -> float:
     """The bound at `RISK` for an ECEF covariance that already accounts for lasting errors."""
     local = transform_covariance(enu_axes_at(position_m), covariance_m2)
     major_m2 = (local[0, 0] + local[1, 1]) / 2 + math.hypot((local[0, 0] - local[1, 1]) / 2, local[0, 1])
-    return _SIGMAS * math.sqrt(major_m2)
+    return PROTECTION_SIGMAS * math.sqrt(major_m2)
 
 
 @kernel

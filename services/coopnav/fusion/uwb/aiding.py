@@ -8,16 +8,18 @@ import numpy as np
 
 from coopnav.errors import Diagnostics
 from coopnav.fusion.estimate import CLOCK_BIAS, VELOCITY, Estimate, Estimator, RangingEstimator, UwbReport
-from coopnav.fusion.integrity import MAX_COAST_S
-from coopnav.fusion.loose.estimator import LooseEstimator
-from coopnav.fusion.loose.positions import Position
+from coopnav.fusion.integrity import MAX_COAST_S, PROTECTION_SIGMAS
+from coopnav.fusion.loose.estimator import GRADES, LooseEstimator
+from coopnav.fusion.loose.positions import VERTICAL_FACTOR, Position
 from coopnav.fusion.measurements import MEASUREMENT, Measurements
 from coopnav.fusion.options import Options
 from coopnav.fusion.single_epoch import SingleEpochEstimator
 from coopnav.fusion.uwb.anchors import Anchors
 from coopnav.fusion.uwb.cadence import Cadence
+from coopnav.fusion.uwb.crosscheck import CrossCheck
 from coopnav.fusion.uwb.screening import Screening
 from coopnav.fusion.uwb.settings import RangeModel
+from coopnav.gnss.fix import Status
 from coopnav.gnss.positions import PositionSample
 from coopnav.gnss.time import SECOND_NS, format_utc
 from coopnav.gnss.uwb import UwbRanges
@@ -40,6 +42,7 @@ class Aiding:
         self._tight = estimator if isinstance(estimator, RangingEstimator) else None
         self._loose = LooseEstimator(options)
         self._screening = Screening(anchors, diagnostics)
+        self._crosscheck = CrossCheck(diagnostics)
         self._anchors, self._cadence = anchors, cadence
         self._diagnostics = diagnostics
         prior = (math.nan, math.nan) if options.uwb_calibration == "none" else (0.0, RangeModel().offset_s)
@@ -74,12 +77,17 @@ class Aiding:
         if not in_time:
             return earlier, None
         sighted = measurements if measurements and len(measurements.rows) >= 4 else None
-        if sighted and self._screening.audit.wants_fix(tag_ns):
-            plain = SingleEpochEstimator(excluding=True).step(sighted)
-            self._audit(tag_ns, plain.pvt[:3] if plain else None)
+        audited, checked = self._screening.audit.wants_fix(tag_ns), self._checks(tag_ns)
+        plain = SingleEpochEstimator(excluding=True).step(sighted) if sighted and (audited or checked) else None
+        if plain and audited:
+            self._audit(tag_ns, plain.pvt[:3])
         ranges = self._release(tag_ns, sighted.near_m if sighted else self._near_m(tag_ns))
         self._screening.drop_early(tag_ns, self._cadence.clock_ns)
-        return earlier, self._noted(self._step(tag_ns, measurements, ranges))
+        estimate = self._step(tag_ns, measurements, ranges)
+        if estimate and plain and checked:
+            level_m = plain.hpl_m if plain.status is Status.MEASURED else math.nan
+            self._crosscheck.compare(tag_ns, estimate.pvt, plain.pvt[:3], level_m, VERTICAL_FACTOR * level_m)
+        return earlier, self._noted(estimate)
 
     def take_position(self, sample: PositionSample) -> list[Estimate]:
         if sample.time_ns <= self._position_ns:
@@ -88,17 +96,23 @@ class Aiding:
         time_ns = self._position_ns = sample.time_ns
         estimates, in_time = self._arrive(time_ns)
         if in_time:
-            position = Position(sample.place.ecef_m(), sample.sigma_horizontal_m, sample.sigma_vertical_m)
+            # Receivers write a sigma of 0 when they know none.
+            level_m, vertical_m = sample.sigma_horizontal_m or math.nan, sample.sigma_vertical_m or math.nan
+            position = Position(sample.place.ecef_m(), level_m, vertical_m)
             if self._screening.audit.wants_fix(time_ns):
                 self._audit(time_ns, position.ecef_m)
             ranges = self._release(time_ns - _SETTLED_NS * self._loose.sharp, position.ecef_m)
             self._screening.drop_early(time_ns, self._cadence.clock_ns)
-            estimates += filter(None, [self._noted(self._loose.step(time_ns, position, ranges))])
+            estimate = self._loose.step(time_ns, position, ranges)
+            if estimate and self._checks(time_ns):
+                self._crosscheck.compare(time_ns, estimate.pvt, position.ecef_m, *_bounds_m(position))
+            estimates += filter(None, [self._noted(estimate)])
         return estimates
 
     def snapshot(self) -> Snapshot:
         times_ns = np.array([self._offset_ns, self._ranged_ns, self._fixed_ns, self._position_ns])
         parts = nest(loose=self._loose.snapshot(), screening=self._screening.snapshot())
+        parts |= nest(crosscheck=self._crosscheck.snapshot())
         return {"times_ns": times_ns, "last": self._last.copy(), **parts}
 
     def restore(self, snapshot: Snapshot) -> None:
@@ -106,6 +120,7 @@ class Aiding:
         self._last = snapshot["last"].copy()
         self._loose.restore(part(snapshot, "loose"))
         self._screening.restore(part(snapshot, "screening"))
+        self._crosscheck.restore(part(snapshot, "crosscheck"))
 
     def _arrive(self, time_ns: int) -> tuple[list[Estimate], bool]:
         """The ticks before an epoch or a position, and whether it has come before a later tick."""
@@ -130,7 +145,7 @@ class Aiding:
         cadence = self._cadence
         tag_ns = cadence.last_ns = cadence.next_ns()
         ranges = self._release(tag_ns, self._near_m(tag_ns))
-        if tag_ns - self._ranged_ns > _BRIDGED_NS:
+        if not self._ranging(tag_ns):
             next_range_ns = self._screening.queue.first_ns(limit_ns + self._offset_ns) - self._offset_ns
             cadence.skip_to(min(next_range_ns, limit_ns) - cadence.interval_ns)
             return []
@@ -164,6 +179,8 @@ class Aiding:
             uwb = estimate.uwb or self._unranged
             if estimate.uwb is None and len(self._anchors):
                 estimate = replace(estimate, uwb=uwb)
+            if self._crosscheck.contradicted and self._ranging(estimate.time_ns):
+                estimate = replace(estimate, status=Status.SUSPECT)
             offset_s = 0.0 if math.isnan(uwb.offset_s) else min(max(uwb.offset_s, -_MOST_OFFSET_S), _MOST_OFFSET_S)
             self._offset_ns = round(offset_s * SECOND_NS)
             if uwb.rejected:
@@ -175,15 +192,27 @@ class Aiding:
                 )
         return estimate
 
-    def _audit(self, time_ns: int, position_m: Vector | None) -> None:
+    def _audit(self, time_ns: int, position_m: Vector) -> None:
         audit = self._screening.audit
-        if position_m is not None:
-            audit.note_fix(time_ns, position_m)
-            if audit.fault:
-                self._diagnostics.warn(audit.fault)
+        audit.note_fix(time_ns, position_m)
+        if audit.fault:
+            self._diagnostics.warn(audit.fault)
+
+    def _ranging(self, time_ns: int) -> bool:
+        return time_ns - self._ranged_ns <= _BRIDGED_NS
+
+    def _checks(self, time_ns: int) -> bool:
+        return self._crosscheck.is_due(time_ns) and self._ranging(time_ns)
 
     def _near_m(self, time_ns: int) -> Vector | None:
         return self._last if time_ns - self._fixed_ns < MAX_COAST_S * SECOND_NS / 2 else None
 
     def _speed_mps(self) -> float:
         return math.hypot(*self._last[VELOCITY:].tolist())
+
+
+def _bounds_m(position: Position) -> tuple[float, float]:
+    """Of its level and its vertical error. Receivers flatter themselves, so none counts as better than a plain one."""
+    level_m = float(np.fmax(position.sigma_horizontal_m, GRADES[0].lasting_m))
+    vertical_m = float(np.fmax(position.sigma_vertical_m, VERTICAL_FACTOR * level_m))
+    return PROTECTION_SIGMAS * level_m, PROTECTION_SIGMAS * vertical_m
