@@ -11,7 +11,7 @@ from coopnav.formats.fixes_csv import csv_text
 from coopnav.formats.maps import geojson_text, gpx_text, kml_text
 from coopnav.formats.nmea_sentences import nmea_text
 from coopnav.formats.rtklib_pos import pos_text
-from coopnav.gnss.fix import Fix
+from coopnav.gnss.fix import Fix, extra_columns
 
 _Writer = Callable[[Iterable[Fix], Sequence[str]], Iterator[str]]
 WRITERS: dict[str, _Writer] = {
@@ -25,9 +25,10 @@ WRITERS: dict[str, _Writer] = {
 _SAME_AS = {"": ".csv", ".txt": ".csv", ".json": ".geojson"}
 
 
-def write_fixes(fixes: Iterable[Fix], path: Path | None, extra_columns: Sequence[str] = ()) -> int:
+def write_fixes(fixes: Iterable[Fix], path: Path | None, columns: Sequence[str] | None = None) -> int:
     """Write fixes as they come, and return how many. None is CSV on standard output.
 
+    `columns` are those beyond the usual ones; by default, the ones that the first fix fills.
     If `fixes` fails before its first, an existing file is left as it was. If it fails later, the file is
     finished properly with those that came.
     """
@@ -48,7 +49,7 @@ def write_fixes(fixes: Iterable[Fix], path: Path | None, extra_columns: Sequence
             failure = error
 
     with open(path, "w", encoding="utf-8", newline="") if path else nullcontext(sys.stdout) as file:
-        file.writelines(writer(counted(), extra_columns))
+        file.writelines(writer(counted(), extra_columns(first) if columns is None else columns))
         file.flush()
     if failure:
         raise failure

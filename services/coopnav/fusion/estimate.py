@@ -125,27 +125,30 @@ def signal_use(rows: Table, residuals_m: Vector, used: Table) -> Table:
     return signals
 
 
-@kernel
 def satellites_used(signals: Table) -> int:
-    count, last = 0, -1
-    for signal in signals:
-        if signal.used and signal.satellite != last:
-            count, last = count + 1, signal.satellite
-    return count
+    return len(_one_for_each_used_satellite(signals))
+
+
+@kernel
+def _one_for_each_used_satellite(signals: Table) -> Table:
+    """Indices into the signals, in which those of one satellite stand together."""
+    firsts, count = np.empty(len(signals), np.int64), 0
+    for at in range(len(signals)):
+        if signals[at].used and not (count and signals[at].satellite == signals[firsts[count - 1]].satellite):
+            firsts[count], count = at, count + 1
+    return firsts[:count]
 
 
 @kernel
 def dilution(signals: Table) -> tuple[int, float, float]:
     """The number of satellites used, and their HDOP and PDOP with one clock (Zocca 2024, 3.8); NaN below four."""
-    normal, design = np.zeros((4, 4)), np.ones(4)
-    count, last = 0, -1
-    for signal in signals:
-        if signal.used and signal.satellite != last:
-            count, last = count + 1, signal.satellite
-            azimuth, elevation = math.radians(signal.azimuth_deg), math.radians(signal.elevation_deg)
-            design[0], design[1] = math.sin(azimuth) * math.cos(elevation), math.cos(azimuth) * math.cos(elevation)
-            design[2] = math.sin(elevation)
-            add_observation(normal, design, 1.0)
+    normal, design, firsts = np.zeros((4, 4)), np.ones(4), _one_for_each_used_satellite(signals)
+    for at in firsts:
+        azimuth, elevation = math.radians(signals[at].azimuth_deg), math.radians(signals[at].elevation_deg)
+        design[0], design[1] = math.sin(azimuth) * math.cos(elevation), math.cos(azimuth) * math.cos(elevation)
+        design[2] = math.sin(elevation)
+        add_observation(normal, design, 1.0)
+    count = len(firsts)
     if count < 4 or not invert_in_place(normal):
         return count, math.nan, math.nan
     return count, math.sqrt(normal[0, 0] + normal[1, 1]), math.sqrt(normal[0, 0] + normal[1, 1] + normal[2, 2])

@@ -92,4 +92,4 @@ def extra_columns(fixes: Sequence[Fix]) -> list[str]:
         return any((value := getattr(fix, column)) is not None and not math.isnan(value) for fix in fixes)
 
     groups = (UWB_COLUMNS, RECEIVER_COLUMNS, SNAPSHOT_COLUMNS)
-    return [column for group in groups if known(group[0]) for column in group]
+    return [column for group in groups if any(map(known, group)) for column in group]
