@@ -2,9 +2,11 @@
 
 import os
 
-from coopnav.errors import Diagnostics
+import pytest
+
+from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.summary import summarise
-from tests.support.command import coopnav, refusal
+from tests.support.command import coopnav, run_here
 from tests.support.logs import ANDROID, F9P, MSM4, TST_NAVIGATION, UBX, saved
 from tests.support.outside import recording
 
@@ -13,8 +15,9 @@ def summary(*relatives):
     return [dict(lines) for _, lines in summarise([recording(relative) for relative in relatives], Diagnostics())]
 
 
-def test_a_log_alone_shows_its_outage_and_the_navigation_file_that_it_needs():
-    text = coopnav("inspect", recording(F9P)).stdout
+def test_a_log_alone_shows_its_outage_and_the_navigation_file_that_it_needs(capsys):
+    run_here("inspect", recording(F9P))
+    text = capsys.readouterr().out
     for expected in ("RINEX 3.03 observations, in gzip", "657 at 1 Hz", "1; longest: 131.0 s", "signals 2I 7I"):
         assert expected in text
     assert "Add a RINEX navigation file for 2021-05-17" in text
@@ -41,7 +44,8 @@ def test_positions_and_radio_samples_are_told_from_observations():
 
 
 def test_an_unknown_file_is_refused_with_the_known_formats(tmp_path):
-    assert "not recognised. Give RINEX, UBX" in refusal("inspect", saved(tmp_path / "notes.txt", "hello"))
+    with pytest.raises(CoopnavError, match=r"not recognised\. Give RINEX, UBX"):
+        run_here("inspect", saved(tmp_path / "notes.txt", "hello"))
 
 
 def test_a_name_that_is_not_unicode_is_shown_escaped(tmp_path):

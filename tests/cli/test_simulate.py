@@ -1,11 +1,13 @@
 import csv
+import re
 import subprocess
 
 import numpy as np
 import pymap3d
 import pytest
 
-from tests.support.command import coopnav, refusal
+from coopnav.errors import CoopnavError
+from tests.support.command import coopnav, run_here
 from tests.support.outside import program
 
 
@@ -32,8 +34,8 @@ def test_rtklib_finds_the_true_track_in_the_simulated_files(tmp_path):
 
 
 def test_solve_reads_each_car_of_a_fleet(tmp_path):
-    coopnav("simulate", "fleet", "--vehicles", 2, "--seconds", 20, "--buildings", 0, "--systems", "ge", "-o", tmp_path)
-    coopnav(
+    run_here("simulate", "fleet", "--vehicles", 2, "--seconds", 20, "--buildings", 0, "--systems", "ge", "-o", tmp_path)
+    run_here(
         "solve", tmp_path / "car-2.obs", tmp_path / "broadcast.nav", "--filter", "wls", "-o", tmp_path / "fixes.csv"
     )
     errors_m = ecef(table(tmp_path / "fixes.csv")) - ecef(table(tmp_path / "car-2.truth.csv"))
@@ -59,5 +61,6 @@ def test_solve_reads_each_car_of_a_fleet(tmp_path):
     ],
 )
 def test_impossible_requests_are_refused_before_anything_is_written(tmp_path, arguments, message):
-    assert message in refusal("simulate", *arguments, "-o", tmp_path / "new")
+    with pytest.raises(CoopnavError, match=re.escape(message)):
+        run_here("simulate", *arguments, "-o", tmp_path / "new")
     assert not (tmp_path / "new").exists()

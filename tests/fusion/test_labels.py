@@ -14,7 +14,7 @@ from coopnav.simulator.city import OPEN_SKY
 from coopnav.simulator.fleet import Scenario, Vehicle, simulate_drive
 from coopnav.simulator.observables import ReceiverModel
 from coopnav.simulator.routes import Circle
-from tests.support.command import coopnav, refusal
+from tests.support.command import coopnav, run_here
 from tests.support.outside import recording
 
 
@@ -78,7 +78,7 @@ def test_truth_is_interpolated_over_short_gaps_and_standstills_only():
 
 
 def test_the_command_writes_a_line_for_each_range_and_keeps_its_inputs(tmp_path):
-    coopnav("simulate", "observables", "--route", "parked", "--seconds", 20, "-o", tmp_path)
+    run_here("simulate", "observables", "--route", "parked", "--seconds", 20, "-o", tmp_path)
     truth = tmp_path / "car.truth.csv"
     truth.write_text("".join(truth.read_text().splitlines(keepends=True)[:2]))  # one row: it stood still
     arguments = ["label", tmp_path / "car.obs", tmp_path / "broadcast.nav", "--truth", truth]
@@ -88,5 +88,7 @@ def test_the_command_writes_a_line_for_each_range_and_keeps_its_inputs(tmp_path)
     assert [row["satellite"] for row in labels] == [row["satellite"] for row in biases]
     large = [row["label"] for row, true in zip(labels, biases, strict=True) if float(true["bias_m"]) > 12]
     assert set(large) == {"biased"} and "labelled by the algorithm" in result.stderr
-    assert "also an input" in refusal(*arguments, "-o", truth)
-    assert "--epsilon 0" in refusal(*arguments, "--epsilon", 0)
+    with pytest.raises(CoopnavError, match="also an input"):
+        run_here(*arguments, "-o", truth)
+    with pytest.raises(CoopnavError, match="--epsilon 0"):
+        run_here(*arguments, "--epsilon", 0)

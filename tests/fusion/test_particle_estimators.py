@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import particle_accuracy
@@ -111,12 +112,16 @@ def test_split_weights_beat_joint_weights_in_the_simulation_of_the_thesis(case):
     assert split < 0.8 * joint and few_split <= many_joint
 
 
+@cache
+def records_of(title):
+    return list(read_records(DRIVES[title].files, Diagnostics()))
+
+
 @each_filter
 @pytest.mark.parametrize(("title", "most_m"), [("TST F9P", 5), ("TST M8T", 8), ("Berlin", 13)])
 def test_real_drives_meet_the_bounds_set_for_the_kalman_filter(tmp_path, name, title, most_m):
     folder, engine = recording(DRIVES[title].folder), Engine(Options(filter=name))
-    records = read_records(DRIVES[title].files, Diagnostics())
-    write_fixes((fix for record in records for fix in engine.push(record)), tmp_path / "fixes.csv")
+    write_fixes((fix for record in records_of(title) for fix in engine.push(record)), tmp_path / "fixes.csv")
     figures = score(tmp_path / "fixes.csv", folder / "truth.csv")
     assert figures["h_rms_m"] <= most_m and figures["drms_p50_m"] <= 2 * figures["h_rms_m"]
     assert figures["within_2drms"] >= 0.9 and figures["within_hpl"] >= 0.99

@@ -3,6 +3,8 @@
 import subprocess
 import sys
 
+from coopnav.cli.main import app
+
 COOPNAV = [sys.executable, "-m", "coopnav"]
 
 
@@ -20,3 +22,8 @@ def refusal(*arguments, **options):
     result = coopnav(*arguments, check=False, **options)
     assert result.returncode != 0, result.stderr
     return result.stderr
+
+
+def run_here(*arguments):
+    """In this process, which saves a second of start-up. A refusal is raised as `CoopnavError`."""
+    app([*map(str, arguments)], standalone_mode=False)
