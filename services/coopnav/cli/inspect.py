@@ -6,7 +6,8 @@ from typing import Annotated
 import typer
 
 from coopnav.cli.console import reported_diagnostics
-from coopnav.cli.options import DateOption, parse_time
+from coopnav.cli.options import DateOption
+from coopnav.formats.arguments import parse_time
 
 
 def command(

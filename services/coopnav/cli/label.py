@@ -11,8 +11,9 @@ import typer
 
 from coopnav.cli.console import reported_diagnostics, say
 from coopnav.cli.destination import check_destination
-from coopnav.cli.options import DateOption, parse_time
+from coopnav.cli.options import DateOption
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_time
 
 _LEAST_EPSILON_M, _MOST_EPSILON_M = 0.01, 100.0
 

@@ -8,7 +8,8 @@ import typer
 
 from coopnav.cli.console import reported_diagnostics, say
 from coopnav.cli.destination import check_destination
-from coopnav.cli.options import DateOption, parse_time
+from coopnav.cli.options import DateOption
+from coopnav.formats.arguments import parse_time
 
 
 def command(

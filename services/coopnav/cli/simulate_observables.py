@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coopnav.cli.console import say
-from coopnav.cli.options import SeedOption, parse_place, parse_time
+from coopnav.cli.options import SeedOption
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_place, parse_time
 
 if TYPE_CHECKING:
     from coopnav.simulator.fleet import Scenario, Vehicle

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from coopnav.cli.options import parse_time
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_time
 from coopnav.formats.uwb.settings import UwbInput
 from coopnav.fusion.options import CALIBRATIONS, MAX_LEVER_ARM_M, lever_fields
 
