@@ -13,13 +13,14 @@ from coopnav.formats import outputs
 from coopnav.formats.arguments import parse_place, parse_time
 from coopnav.formats.sources import read_records
 from coopnav.formats.uwb.settings import UwbInput
-from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options, lever_fields
+from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, PARTICLE_FILTERS, Options, lever_fields
 from coopnav.fusion.replay import replay
 from coopnav.gnss.fix import Fix, extra_columns
 from coopnav.gnss.positions import Place
 from coopnav.gnss.records import Record
 
 if TYPE_CHECKING:
+    from coopnav.fusion.drivable import DrivableArea
     from coopnav.receiver.posterior.analysis import Posterior
 
 FilePath = str | PathLike[str]
@@ -40,6 +41,7 @@ def solve(
     peers: FilePaths = (),
     base: FilePath | None = None,
     base_position: Sequence[float] | str | None = None,
+    drivable: FilePath | None = None,
 ) -> list[Fix]:
     """The fixes of recorded logs, exactly as `coopnav solve` gives them.
 
@@ -47,6 +49,7 @@ def solve(
     RTCM does. `uwb` and `anchors` are files of ranges and of their anchors; `lever_arm` leads from the GNSS antenna
     to the tag, in metres forward, left and up. `peers` are other vehicles' logs, to which each fix then has
     `baselines`. `base` is a station's log, and `base_position` its latitude, longitude and ellipsoidal height.
+    `drivable` is a GeoJSON of the areas and roads that the vehicle keeps to, for the particle filters.
 
     Input that cannot be used raises `CoopnavError`; what is skipped gives a `CoopnavWarning`.
     """
@@ -54,6 +57,7 @@ def solve(
         raise CoopnavError("solve() needs at least one file.")
     diagnostics = _warning_diagnostics()
     options = Options(filter=filter, seed=seed, uwb_calibration=uwb_calibration, **lever_fields(lever_arm))
+    area = drivable_area(Path(drivable), options, diagnostics) if drivable else None
     records = recorded_stream(
         _paths(files),
         UwbInput(ranges=tuple(_paths(uwb)), anchors=tuple(_paths(anchors)), shift_s=uwb_shift_s),
@@ -64,7 +68,7 @@ def solve(
         diagnostics,
         parse_time(str(date), "date") if date else None,
     )
-    return list(replay(records, options, diagnostics, smooth=smooth))
+    return list(replay(records, options, diagnostics, smooth=smooth, drivable=area))
 
 
 def write_fixes(fixes: Iterable[Fix], path: FilePath) -> int:
@@ -120,6 +124,19 @@ def recorded_stream(
     from coopnav.exchange.recorded import with_neighbours  # a vehicle alone need not wait for the codec
 
     return with_neighbours(records, peers, base, base_place, options, diagnostics, date_ns)
+
+
+def drivable_area(path: Path, options: Options, diagnostics: Diagnostics) -> "DrivableArea":
+    """Internal: the map, for `solve` and for the command."""
+    if options.filter not in PARTICLE_FILTERS:
+        raise CoopnavError(
+            f"{path}: the filter {options.filter} cannot use drivable areas; choose one of "
+            f"{', '.join(PARTICLE_FILTERS)}."
+        )
+    from coopnav.formats.areas import read_areas
+    from coopnav.fusion.drivable import DrivableArea
+
+    return DrivableArea(read_areas(path, diagnostics), str(path))
 
 
 def _warning_diagnostics() -> Diagnostics:

@@ -5,10 +5,12 @@ import io
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from drivable_accuracy import write_streets
 
 import coopnav as api
-from tests.support.command import coopnav, refusal
+from tests.support.command import coopnav, refusal, run_here
 from tests.support.logs import F9P, M8T, RINEX4_NAVIGATION, TST_NAVIGATION, content, saved
 from tests.support.outside import recording
 
@@ -59,8 +61,8 @@ def test_a_truncated_file_gives_the_fixes_up_to_the_cut_and_names_the_line(print
 )
 def test_unusable_input_gets_one_message_and_leaves_the_output_alone(files, expected, tmp_path):
     output = saved(tmp_path / "fixes.csv", "earlier work")
-    message = refusal("solve", *map(recording, files), "-o", output)
-    assert expected in message.splitlines()[-1]
+    with pytest.raises(api.CoopnavError, match=expected):
+        run_here("solve", *map(recording, files), "-o", output)
     assert output.read_text() == "earlier work"
 
 
@@ -110,3 +112,26 @@ def test_the_python_api_gives_the_posterior_as_arrays():
     assert found.position.values.shape == (50, 50)
     assert found.position.values.sum() == pytest.approx(1)
     assert (found.fix.lat_deg, found.fix.lon_deg) == pytest.approx((52.324629, 10.646681), abs=3e-4)
+
+
+def test_a_map_is_for_the_particle_filters_and_one_of_another_place_gets_a_warning(tmp_path, capsys):
+    streets = write_streets(tmp_path / "turin.geojson")
+    files = saved(tmp_path / "short.obs", content(M8T)[:50_000].rpartition(b"\n>")[0]), recording(TST_NAVIGATION)
+    run_here("solve", *files, "--filter", "pf", "--drivable", streets)
+    assert "turin.geojson: no fix came near" in capsys.readouterr().err
+    with pytest.warns(api.CoopnavWarning, match="no fix came near"):
+        assert api.solve(*files, filter="soft-pf", drivable=streets)
+    with pytest.raises(api.CoopnavError, match="robust cannot use drivable areas; choose one of pf, mw-pf, soft-pf"):
+        api.solve(*files, drivable=streets)
+
+
+def test_a_lever_arm_may_be_an_array(tmp_path):
+    track = saved(tmp_path / "track.csv", "gps_week,gps_tow_s,lat_deg,lon_deg,height_m\n2158,1,2,3,4\n")
+    assert len(api.solve(track, lever_arm=np.array([1.0, 0.0, 0.5]))) == 1
+
+
+def test_the_python_api_writes_the_uwb_columns_without_calibration_too(tmp_path):
+    api.write_fixes([api.Fix(time_ns=0, lat_deg=1, lon_deg=2, height_m=3, uwb_offset_observable=False)], tmp_path / "a")
+    assert (
+        (tmp_path / "a").read_text().splitlines()[0].endswith("uwb_offset_s,uwb_offset_sigma_s,uwb_offset_observable")
+    )

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pymap3d
@@ -7,6 +8,12 @@ import pytest
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.formats.areas import read_areas
 from coopnav.fusion.drivable import OFF_ROAD_NATS, DrivableArea
+from coopnav.fusion.engine import Engine
+from coopnav.fusion.options import PARTICLE_FILTERS, Options
+from coopnav.gnss.positions import Place
+from coopnav.gnss.signals import System
+from coopnav.simulator.routes import Parked
+from tests.support.driving import OPEN, drive, error_enu_m, push
 
 ORIGIN = 47.07, 15.44, 400.0
 
@@ -72,3 +79,24 @@ def test_the_prior_is_level_on_the_union_of_areas_and_roads_and_lower_elsewhere(
 def test_a_bad_map_is_refused_with_its_place_and_cause(tmp_path, document, cause):
     with pytest.raises(CoopnavError, match=rf"map\.geojson.*{cause}"):
         read(tmp_path, document)
+
+
+@pytest.mark.parametrize("name", PARTICLE_FILTERS)
+def test_a_particle_filter_leans_towards_a_road_beside_it_and_ignores_one_far_off(name):
+    steps = drive(40, replace(OPEN, origin=Place(*ORIGIN), systems=(System.GPS,)), route=Parked())
+
+    def east_m(area=None):
+        fixes = push(Engine(Options(filter=name), drivable=area), steps)
+        return np.mean([error_enu_m(fix, step)[0] for fix, step in zip(fixes[10:], steps[10:], strict=True)])
+
+    alone_m = east_m()
+    beside, far = (DrivableArea([[np.array(square(alone_m + gap_m + 10, 10))]]) for gap_m in (0, 30))
+    assert east_m(beside) > alone_m + 0.25 and east_m(far) == pytest.approx(alone_m, abs=0.5)
+
+
+def test_a_type_may_be_in_any_case_and_an_unknown_one_is_named(tmp_path):
+    features, diagnostics = [feature(" polygon", [square(0, 1)]), feature("Polygone", [square(0, 1)])], Diagnostics()
+    assert len(read(tmp_path, {"features": features}, diagnostics)) == 1
+    assert "feature 2: its geometry's type is 'Polygone'" in diagnostics.warnings[0]
+    with pytest.raises(CoopnavError, match="saved as UTF-8"):
+        read(tmp_path, '{"name": "表通り"}', encoding="cp932")

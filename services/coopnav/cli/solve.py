@@ -1,7 +1,6 @@
 """`coopnav solve`."""
 
 from dataclasses import replace
-from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
 
@@ -10,9 +9,10 @@ import typer
 from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
 from coopnav.cli.destination import check_destination
-from coopnav.cli.options import DateOption, FilterOption, OutputOption, SeedOption, parse_place, parse_time
+from coopnav.cli.options import DateOption, FilterOption, OutputOption, SeedOption
 from coopnav.cli.watch import watched
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_place, parse_time
 from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options
 
 
@@ -40,6 +40,10 @@ def command(
     base: Annotated[Path | None, typer.Option(help="A surveyed station's log, for differential positions.")] = None,
     base_position: Annotated[str | None, typer.Option(help="LAT,LON,H of its antenna; H is ellipsoidal.")] = None,
     baselines: Annotated[Path | None, typer.Option(help="A CSV to write the vectors to peers and base to.")] = None,
+    drivable: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.geojson", help="Areas and roads that the vehicle keeps to; for a particle filter."),
+    ] = None,
 ) -> None:
     """Turn recorded logs into fixes."""
     if not files and not uwb:
@@ -50,24 +54,22 @@ def command(
     place = parse_place(base_position, "--base-position") if base_position is not None else None
     if baselines and not (peer or base):
         raise CoopnavError("--baselines needs somebody to measure to. Add --peer or --base.")
-    inputs = [*(files or ()), *(uwb or ()), *(anchors or ()), *(peer or ()), *([base] if base else ())]
+    inputs = [*(files or ()), *(uwb or ()), *(anchors or ()), *(peer or ())]
+    inputs += [path for path in (base, drivable) if path]
     check_destination(output, inputs)
     check_destination(baselines, inputs)
     if baselines and output and baselines.resolve() == output.resolve():
         raise CoopnavError(f"{output} cannot hold both the fixes and the baselines. Give two names.")
 
-    from coopnav.api import recorded_stream
+    from coopnav.api import drivable_area, recorded_stream
     from coopnav.formats.baselines_csv import writing_baselines
     from coopnav.formats.outputs import write_fixes
     from coopnav.fusion.replay import replay
-    from coopnav.gnss.fix import UWB_COLUMNS
-    from coopnav.gnss.uwb import Anchor
 
     with reported_diagnostics() as diagnostics:
+        area = drivable_area(drivable, options, diagnostics) if drivable else None
         records = recorded_stream(files or [], ranging, peer or [], base, place, options, diagnostics, date_ns)
-        first = list(islice(records, 1))
-        columns = UWB_COLUMNS if first and isinstance(first[0], Anchor) else ()
-        fixes = replay(watched(chain(first, records)), options, diagnostics, smooth=smooth)
-        count = write_fixes(writing_baselines(fixes, baselines) if baselines else fixes, output, columns)
+        fixes = replay(watched(records), options, diagnostics, smooth=smooth, drivable=area)
+        count = write_fixes(writing_baselines(fixes, baselines) if baselines else fixes, output)
     if output:
         say(f"{count} fixes written to {output}")

@@ -17,6 +17,7 @@ ROAD_WIDTH_M = 10.0
 """Of a line whose feature has no `width`: two lanes and room to park."""
 
 _WIDEST_ROAD_M = 200.0
+_KINDS = {kind.lower(): kind for kind in ("Polygon", "MultiPolygon", "LineString", "MultiLineString")}
 _CAP_ANGLES = np.linspace(-math.pi / 2, math.pi / 2, 5)
 
 Polygon = list[Matrix]
@@ -26,7 +27,8 @@ Polygon = list[Matrix]
 def read_areas(path: Path, diagnostics: Diagnostics) -> list[Polygon]:
     polygons: list[Polygon] = []
     for place, geometry, properties in _geometries(read_json(path, diagnostics, MAX_BYTES, "GeoJSON"), str(path), {}):
-        kind, coordinates = geometry.get("type"), geometry.get("coordinates")
+        stated, coordinates = geometry.get("type"), geometry.get("coordinates")
+        kind = _KINDS.get(str(stated).strip().lower())
         try:
             if kind in ("Polygon", "MultiPolygon"):
                 parts = [coordinates] if kind == "Polygon" else coordinates
@@ -36,7 +38,7 @@ def read_areas(path: Path, diagnostics: Diagnostics) -> list[Polygon]:
                 for line in [coordinates] if kind == "LineString" else coordinates:
                     polygons += _road(_positions(line, 2), width_m)
             else:
-                diagnostics.skip("not an area or a line", place)
+                diagnostics.skip("not an area or a line", f"{place}: its geometry's type is {stated!r:.40}")
         except (TypeError, KeyError, OverflowError):
             raise CoopnavError(f"{place}: its coordinates are not those of a {kind}. Mend or remove it.") from None
         except ValueError as error:
@@ -60,7 +62,7 @@ def _geometries(node: Any, place: str, properties: Any) -> Iterator[tuple[str, A
     elif isinstance(node.get("features"), list):
         for number, feature in enumerate(node["features"], 1):
             yield from _geometries(feature, f"{place}, feature {number}", {})
-    elif node.get("type") == "Feature":
+    elif "geometry" in node:
         yield from _geometries(node.get("geometry"), place, node.get("properties"))
     elif isinstance(node.get("geometries"), list):
         for geometry in node["geometries"]:

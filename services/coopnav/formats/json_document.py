@@ -16,7 +16,8 @@ def read_json(path: Path, diagnostics: Diagnostics, max_bytes: int, title: str) 
         return json.loads(text)
     except json.JSONDecodeError as error:
         cause = "it is empty" if not text.strip() else f"line {error.lineno}, column {error.colno}: {error.msg.lower()}"
-        raise CoopnavError(f"{path}: not valid JSON ({cause}). Give a whole {title} file.") from None
+        remedy = f"Give a whole {title} file" + ", saved as UTF-8" * ("\ufffd" in text)
+        raise CoopnavError(f"{path}: not valid JSON ({cause}). {remedy}.") from None
     except (RecursionError, ValueError):
         raise CoopnavError(
             f"{path}: its JSON is nested too deeply or holds absurd numbers. Give a {title} file."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coopnav.errors import Diagnostics
 from coopnav.filters.particles import Cloud, Samples
 from coopnav.formats.areas import metres_per_degree
 from coopnav.gnss.frames import ecef_to_geodetic, enu_axes_at
@@ -20,9 +21,12 @@ _ROAMING_M = 100.0  # from the tile's middle, before another is drawn
 class DrivableArea:
     """The union of polygons. Each is a list of closed rings of longitude and latitude: its outline, then its holes."""
 
-    def __init__(self, polygons: Sequence[Sequence[Matrix]]) -> None:
-        rings = (_wound(ring, hole=index > 0) for polygon in polygons for index, ring in enumerate(polygon))
-        self._edges_deg = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings])
+    def __init__(self, polygons: Sequence[Sequence[Matrix]], name: str = "the map") -> None:
+        self._name = name
+        self._rings = [(ring, index > 0) for polygon in polygons for index, ring in enumerate(polygon)]
+        corners_deg = np.concatenate([ring for ring, _ in self._rings])
+        starts = np.cumsum([0, *(len(ring) for ring, _ in self._rings[:-1])])
+        self._lows_deg, self._highs_deg = (pick.reduceat(corners_deg, starts) for pick in (np.minimum, np.maximum))
         self._tile: tuple[Vector, Matrix, Table] | None = None
         self.visited = False
         """Whether any of it has lain within some 250 m of a position that was weighed."""
@@ -35,12 +39,20 @@ class DrivableArea:
         origin = axes @ (centre_m[:3] - middle_m) + _CELLS / 2
         _add_from_tile(tile, origin, axes.astype(np.float32) @ offsets_m[:3], log_weights)
 
+    def warn_if_unvisited(self, diagnostics: Diagnostics) -> None:
+        """Call after the last fix."""
+        if not self.visited:
+            diagnostics.warn(f"{self._name}: no fix came near its areas. GeoJSON has the longitude first.")
+
     def _draw(self, centre_m: Vector) -> Table:
+        """From the rings that reach the tile alone, since a map may be of a whole region."""
         lat_rad, lon_rad, _ = ecef_to_geodetic(centre_m)
-        middle_deg = np.degrees([lon_rad, lat_rad, lon_rad, lat_rad])
-        edges = (self._edges_deg - middle_deg) * np.tile(metres_per_degree(lat_rad), 2) / _CELL_M + _CELLS / 2
+        cell_deg = _CELL_M / metres_per_degree(lat_rad)
+        low_deg, high_deg = (np.degrees([lon_rad, lat_rad]) + side * cell_deg * _CELLS / 2 for side in (-1, 1))
         crossings = np.zeros((_CELLS, _CELLS + 1), np.int32)
-        _mark_crossings(edges, crossings)
+        for at in np.flatnonzero(((self._lows_deg < high_deg) & (self._highs_deg > low_deg)).all(axis=1)):
+            corners = (_wound(*self._rings[at]) - low_deg) / cell_deg
+            _mark_crossings(np.hstack([corners[:-1], corners[1:]]), crossings)
         inside = crossings.cumsum(axis=1)[:, :-1] > 0
         self.visited |= bool(inside.any())
         return np.where(inside, np.float32(0), np.float32(-OFF_ROAD_NATS))

@@ -27,6 +27,7 @@ from coopnav.snapshot import Snapshot, nest, part
 
 if TYPE_CHECKING:
     from coopnav.fusion.cooperation.cooperation import Cooperation
+    from coopnav.fusion.drivable import DrivableArea
     from coopnav.fusion.uwb.aiding import Aiding
 
 
@@ -36,14 +37,20 @@ class Engine:
     `name` is what neighbours know the vehicle by.
     """
 
-    def __init__(self, options: Options | None = None, diagnostics: Diagnostics | None = None, name: str = "") -> None:
+    def __init__(
+        self,
+        options: Options | None = None,
+        diagnostics: Diagnostics | None = None,
+        name: str = "",
+        drivable: "DrivableArea | None" = None,
+    ) -> None:
         self.name = name
         self.options = options or Options()
         self.diagnostics = diagnostics or Diagnostics()
         self.navigation = NavigationStore()
         self._sky = Sky(self.navigation, self.options)
         self._vetting = Vetting(self._sky, self.diagnostics)
-        self._estimator = make_estimator(self.options)
+        self._estimator = make_estimator(self.options, drivable)
         self._last_epoch_ns = -1
         self.anchors = Anchors()
         self._cadence = Cadence()

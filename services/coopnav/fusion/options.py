@@ -6,7 +6,8 @@ from typing import Any
 
 from coopnav.errors import CoopnavError
 
-FILTERS = ("wls", "raim", "ekf", "pf", "mw-pf", "soft-pf", "robust")
+PARTICLE_FILTERS = ("pf", "mw-pf", "soft-pf")
+FILTERS = ("wls", "raim", "ekf", *PARTICLE_FILTERS, "robust")
 DEFAULT_FILTER = "robust"
 MAX_SEED = 2**63 - 1
 CALIBRATIONS = ("none", "state", "double")
@@ -21,9 +22,8 @@ class Options:
     troposphere: bool = True  # false for signals from a generator that adds no such delay
     elevation_mask_deg: float = 10.0  # lower signals carry more multipath and model error than they help
     uwb_calibration: str = DEFAULT_CALIBRATION  # of the UWB stamps' offset
-    lever_forward_m: float | None = (
-        None  # from the GNSS antenna to the UWB tag; estimated if none of the three is given
-    )
+    # From the GNSS antenna to the UWB tag; estimated if none of the three is given.
+    lever_forward_m: float | None = None
     lever_left_m: float | None = None
     lever_up_m: float | None = None
 
@@ -49,6 +49,8 @@ class Options:
 
 def lever_fields(arm_m: Sequence[float] | None) -> dict[str, Any]:
     """The fields of `Options` for a lever arm."""
-    if arm_m is not None and len(arm_m) != 3:
+    if arm_m is None:
+        return {}
+    if len(arm_m) != 3:
         raise CoopnavError(f"the lever arm is {arm_m}; it must be three lengths in metres: forward, left and up.")
-    return dict(zip(("lever_forward_m", "lever_left_m", "lever_up_m"), map(float, arm_m or ()), strict=False))
+    return dict(zip(("lever_forward_m", "lever_left_m", "lever_up_m"), map(float, arm_m), strict=True))

@@ -1,6 +1,7 @@
 """Runs the engine over a whole recorded stream."""
 
 from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
 
 from coopnav.errors import CoopnavError, Diagnostics
 from coopnav.fusion.engine import Engine
@@ -9,10 +10,20 @@ from coopnav.fusion.options import Options
 from coopnav.gnss.fix import Fix
 from coopnav.gnss.records import Record
 
+if TYPE_CHECKING:
+    from coopnav.fusion.drivable import DrivableArea
 
-def replay(records: Iterable[Record], options: Options, diagnostics: Diagnostics, *, smooth: bool) -> Iterator[Fix]:
+
+def replay(
+    records: Iterable[Record],
+    options: Options,
+    diagnostics: Diagnostics,
+    *,
+    smooth: bool,
+    drivable: "DrivableArea | None" = None,
+) -> Iterator[Fix]:
     """The stream's fixes as they arise. A stream that gives none at all is an error."""
-    estimates = _estimates(records, Engine(options, diagnostics))
+    estimates = _estimates(records, Engine(options, diagnostics, drivable=drivable), drivable)
     if smooth:
         from coopnav.fusion.smoothing import smoothed
 
@@ -20,7 +31,7 @@ def replay(records: Iterable[Record], options: Options, diagnostics: Diagnostics
     return map(to_fix, estimates)
 
 
-def _estimates(records: Iterable[Record], engine: Engine) -> Iterator[Estimate]:
+def _estimates(records: Iterable[Record], engine: Engine, drivable: "DrivableArea | None") -> Iterator[Estimate]:
     any_fix = False
     for record in records:
         for estimate in engine.estimates(record):
@@ -33,3 +44,5 @@ def _estimates(records: Iterable[Record], engine: Engine) -> Iterator[Estimate]:
             "no fix: no epoch has four satellites with a pseudorange and a healthy ephemeris that agree on a place "
             "near the Earth. `coopnav inspect FILE` shows what each file holds and what else a fix needs."
         )
+    if drivable:
+        drivable.warn_if_unvisited(engine.diagnostics)

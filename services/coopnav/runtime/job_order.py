@@ -13,14 +13,16 @@ from coopnav.receiver.settings import MODES
 
 Command = Literal["solve", "receive"]
 
+_DRIVABLE = "GeoJSON of where the vehicle may be"
 FILE_FIELDS: dict[Command, dict[str, str]] = {
     "solve": {
         "uwb": "UWB ranges",
         "anchors": "The UWB anchors' positions",
         "peer": "Other vehicles' logs",
         "base": "A base station's log",
+        "drivable": _DRIVABLE,
     },
-    "receive": {"nav": "Ephemerides that assist the receiver", "drivable": "GeoJSON of where the vehicle may be"},
+    "receive": {"nav": "Ephemerides that assist the receiver", "drivable": _DRIVABLE},
 }
 """A file in any other field is one of the command's own inputs, `files`."""
 METADATA_SUFFIXES = (".sigmf", ".sigmf-meta", ".sdrx", ".smfx", ".xml")
@@ -83,7 +85,7 @@ def make_order(fields: Mapping[str, str], uploads: Sequence[tuple[str, str]]) ->
         raise CoopnavError(f"the field {as_text} holds text, not a file. With curl, write -F {as_text}=@PATH.")
     files: dict[str, list[str]] = {}
     for field, path in uploads:
-        if field != "nav" and any(field in FILE_FIELDS[other] for other in FILE_FIELDS if other != command):
+        if field not in ("nav", *FILE_FIELDS[command]) and any(field in taken for taken in FILE_FIELDS.values()):
             raise CoopnavError(f"{path}: a {command} job takes no {field}; leave it out.")
         files.setdefault(field if field in FILE_FIELDS[command] else "files", []).append(path)
     if "files" not in files:

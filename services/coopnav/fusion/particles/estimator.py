@@ -25,6 +25,7 @@ from coopnav.kernel import Matrix, Table, Vector
 from coopnav.snapshot import Snapshot, nest, part
 
 if TYPE_CHECKING:
+    from coopnav.fusion.drivable import DrivableArea
     from coopnav.fusion.particles.ranging import ParticleRanging
 
 _LONGEST_STEP_S = 10.0  # after a longer one a fresh start, if there can be one, beats any prediction
@@ -37,8 +38,8 @@ _QUICKEST_LEARNING = 0.3
 
 
 class ParticleEstimator:
-    def __init__(self, settings: ParticleSettings, options: Options) -> None:
-        self._settings, self._options = settings, options
+    def __init__(self, settings: ParticleSettings, options: Options, drivable: "DrivableArea | None" = None) -> None:
+        self._settings, self._options, self._drivable = settings, options, drivable
         self._random = seeded(options.seed)
         self._track: ParticleTrack | None = None
         self._ranging: ParticleRanging | None = None
@@ -128,7 +129,7 @@ class ParticleEstimator:
         track.end_step(interval_s)
         remove_delays(ranges, rows, swarm.mean, self._delays)
         track.follow_bias(ranges, first=not interval_s)
-        track.weigh_place(ranges, power, None if split else rates)
+        track.weigh_place(ranges, power, None if split else rates, self._drivable)
         if ranging:
             ranging.apply(track, uwb, true_time_ns(self._last_ns, swarm.mean[BIAS]), interval_s)
         learn_delays(ranges, rows, swarm.mean, power, interval_s, self._delays)

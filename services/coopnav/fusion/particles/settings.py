@@ -25,6 +25,7 @@ class ParticleSettings:
     anchored_error_life_s: float = 20.0  # metres of lasting code error must not drag a position good to decimetres
 
     error_life_s: float = 2.0  # ranges this close in time share their errors, and together count once
+    map_power: float = 0.5  # on a map's prior in that time; any more lets a wrong map drag the fix
     learning_s: float = 20.0  # the memory of the noise levels
     most_code_scale: float = 10.0  # on the reported sigmas
     most_rate_scale: float = 3.0  # on the rates' sigmas; any more would let reflections in

@@ -1,6 +1,7 @@
 """A cloud of vehicle states in a local frame that travels with it, and how it moves and is weighed."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.gnss.frames import enu_axes_at
 from coopnav.kernel import Table, Vector
 from coopnav.snapshot import Snapshot
+
+if TYPE_CHECKING:
+    from coopnav.fusion.drivable import DrivableArea
 
 _START_MPS = (2.0, 2.0, 1.0, 2.0)
 _BLIND_START_MPS = (15.0, 15.0, 1.0, 3000.0)  # without Doppler: any car, and a 10 ppm oscillator
@@ -101,7 +105,7 @@ class ParticleTrack:
 
         swarm.correct(slice(VELOCITY, RANGE_BIAS), weigh)
 
-    def weigh_place(self, ranges: Table, power: float, rates: Table | None) -> None:
+    def weigh_place(self, ranges: Table, power: float, rates: Table | None, drivable: "DrivableArea | None") -> None:
         """Correct the position and the clock bias; given `rates` too, correct all states with joint weights."""
         swarm, unbiased_share = self.swarm, 1.0
         if self._settings.soft_faults:
@@ -110,6 +114,11 @@ class ParticleTrack:
 
         def weigh(log_weights: Samples) -> None:
             add_log_likelihood(ranges, swarm.states, swarm.mean, power, unbiased_share, log_weights)
+            if drivable:
+                offsets_m = self.axes.T.astype(np.float32) @ swarm.states[:BIAS]
+                prior = np.zeros_like(log_weights)
+                drivable.add_log_prior(self.position_m, offsets_m, prior)
+                log_weights += np.float32(power * self._settings.map_power) * prior
             if rates is not None:
                 add_log_likelihood(rates, swarm.states[MOTION], swarm.mean[MOTION], 1.0, 1.0, log_weights)
 
