@@ -56,6 +56,7 @@ class CrossCheck:
 def _describe(time_ns: int, aside_m: float, up_m: float) -> str:
     return (
         f"at {format_utc(time_ns)} the UWB ranges put the vehicle {aside_m:.0f} m beside and {abs(up_m):.0f} m "
-        f"{'above' if up_m > 0 else 'below'} where GNSS alone does, so fixes are suspect while that lasts. Check the "
-        "anchors' ids and positions, that their heights are ellipsoidal, that the ranges are in metres, and the stamps."
+        f"{'above' if up_m > 0 else 'below'} where GNSS alone does, so fixes are suspect while that lasts. Unless "
+        "reflections have put GNSS that far off, check the anchors' ids and positions, that their heights are "
+        "ellipsoidal, that the ranges are in metres, and the stamps."
     )
