@@ -268,3 +268,13 @@ def test_senders_are_limited_until_one_falls_silent():
     assert reason_for(decoder, frames[3]) == "too many senders"
     now_s[0] = 11.0
     assert decoder.decode(frames[3]).peer == "3"
+
+
+@BOTH_VERSIONS
+def test_senders_that_began_together_send_their_later_intra_frames_at_different_times(version_1):
+    for name, expected in (("10", "IDDDDDDDDDIDDDDDDDDDI"), ("13", "IDDDDDDIDDDDDDDDDIDDD")):
+        encoder, decoder = StreamEncoder(name, version_1=version_1, staggered=True), StreamDecoder()
+        offers = [offer(tenth) for tenth in range(21)]
+        frames = [encoder.encode(one) for one in offers]
+        assert kinds(frames) == expected
+        assert [decoder.decode(frame).epoch.time_ns for frame in frames] == [one.epoch.time_ns for one in offers]

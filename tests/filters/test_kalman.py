@@ -46,10 +46,9 @@ def test_states_that_stay_keep_their_moments_when_others_come_and_go():
     belief = random_belief(np.random.default_rng(0), 5)
     belief.keys = np.array([FIXED, FIXED, 7, 8, 9])
     expected = belief.covariance[np.ix_([0, 1, 4, 2], [0, 1, 4, 2])]
-    belief.rekey(np.array([FIXED, FIXED, 9, 7]))
-    assert belief.slot(3, 1.5, 4.0) == belief.slot(3, 0.0, 0.0) == 4
+    belief.rekey(np.array([FIXED, FIXED, 9, 7, 3]))
     assert belief.covariance[:4, :4] == pytest.approx(expected)
-    assert (belief.mean[4], *belief.covariance[4]) == (1.5, 0, 0, 0, 0, 4.0)
+    assert (belief.mean[4], *belief.covariance[4]) == (0, 0, 0, 0, 0, 0)
 
 
 def test_a_singular_matrix_is_refused_and_a_regular_one_inverted():

@@ -100,13 +100,13 @@ def test_a_doubtful_height_is_levelled_but_a_neighbour_on_a_bridge_stays_there(h
 
 def test_ranges_between_cars_lower_their_error_honestly():
     outcomes, engines = city()
-    assert gain(outcomes) > 0.15 and within_2drms(outcomes) >= 0.9
+    assert gain(outcomes) >= 0.3 and within_2drms(outcomes) >= 0.9
     assert not any("excluded" in warning for engine in engines.values() for warning in engine.diagnostics.warnings)
 
 
-def test_one_roadside_unit_halves_the_error_and_a_lossy_channel_leaves_two_thirds_of_the_gain():
+def test_one_roadside_unit_takes_three_fifths_off_the_error_and_a_lossy_channel_leaves_two_thirds_of_the_gain():
     clear, lossy = city(station=True)[0], city(station=True, lossy=True)[0]
-    assert gain(clear) >= 0.5 and gain(lossy) >= 2 / 3 * gain(clear)
+    assert gain(clear) >= 0.6 and gain(lossy) >= 2 / 3 * gain(clear)
     assert min(within_2drms(clear), within_2drms(lossy)) >= 0.9
 
 
@@ -172,6 +172,28 @@ def test_a_neighbour_fifty_metres_wrong_is_reported_and_harms_nobody(tamper):
         warning for engine in engines.values() for warning in engine.diagnostics.warnings if "excluded" in warning
     ]
     assert len(reports) >= 3 and all(report.startswith("car-1 is excluded") for report in reports)
+
+
+@pytest.mark.parametrize("error_m", [-12.0, 5.0, 23.0])
+def test_a_neighbour_whose_ranges_are_all_wrong_does_little_harm(error_m):
+    def tamper(offer):
+        ranges = (replace(one, range_m=max(one.range_m + error_m, 1.0)) for one in offer.ranges)
+        return replace(offer, ranges=tuple(ranges)) if offer.peer == "car-1" else offer
+
+    outcomes = list(CooperativeFleet(Scenario(), city_vehicles(10), uwb=VehicleUwb(), tamper=tamper).run(30))
+    assert gain(outcomes) >= 0 and within_2drms(outcomes) >= 0.9
+
+
+def test_a_neighbour_placed_by_other_means_serves_as_a_station():
+    def placed(offer):
+        state = replace(offer.state, place=OPEN.to_place((40, 0, 1.5)), sigma_east_m=0.1, sigma_north_m=0.1)
+        return replace(offer, state=replace(state, sigma_up_m=0.1)) if offer.peer == "van" else offer
+
+    cars = [Vehicle("car", Circle(120, 10)), Vehicle("van", Parked(40, 0, 1.5))]
+    poor_orbits = tuple(SatelliteFault(satellite, 2.0 * (satellite % 5 - 2)) for satellite in range(SATELLITE_IDS))
+    fleet = CooperativeFleet(replace(OPEN, faults=poor_orbits), cars, tamper=placed)
+    outcomes = [one for one in fleet.run(40) if one.vehicle == "car"][WARM_UP_S:]
+    assert gain(outcomes) > 0.4 and within_2drms(outcomes) >= 0.9
 
 
 def test_a_fault_that_five_satellites_cannot_place_is_found_by_a_neighbour():

@@ -2,7 +2,16 @@
 
 import pytest
 
-from coopnav.gnss.uwb import MAX_ANCHORS
+from coopnav.gnss.positions import Place
+from coopnav.gnss.uwb import MAX_ANCHORS, Anchor
+from coopnav.runtime.access import Grant, Scope
+from coopnav.runtime.anchors import AnchorStore
+from coopnav.runtime.inbox import Inbox
+from coopnav.runtime.v1.fusion_pb2 import Hello
+from coopnav.runtime.v1.stored_pb2 import Entry
+from coopnav.runtime.wire import record_to_wire
+from coopnav.servers.fusion.intake import Intake
+from tests.support.fleet import fix_at, ranges_at
 from tests.support.stack import api_only
 
 PLACE = {"lat_deg": 45.0625, "lon_deg": 7.6622, "height_m": 295.5}
@@ -57,6 +66,19 @@ def test_a_list_with_one_bad_anchor_stores_none(http, fault, words):
 def test_there_is_a_limit_but_an_anchor_can_still_be_moved_at_it(http):
     http.post("/v1/anchors", json=[{"anchor_id": str(at), **PLACE} for at in range(MAX_ANCHORS)]).raise_for_status()
     assert [http.put(f"/v1/anchors/{name}", json=PLACE).status_code for name in ("more", "7")] == [429, 200]
+
+
+def test_an_anchor_reaches_a_vehicle_just_before_its_first_range_whatever_the_batches(with_store):
+    async def scenario(store):
+        await AnchorStore(store).put([Anchor("é", Place(**PLACE))])
+        records = [record_to_wire(record) for record in (fix_at(0), ranges_at(0.5), ranges_at(0.6), fix_at(1))]
+        receipt = await Intake(store, Inbox(store), Hello(vehicle="a")).take(records, Grant(Scope.ADMIN))
+        stored = await store.call("XRANGE", store.partition("a").inbox, "-", "+")
+        entries = [Entry.FromString(fields[b"d"]) for _, fields in stored]
+        kinds = [record.WhichOneof("kind") for entry in entries for record in entry.records]
+        assert (kinds, receipt.accepted) == (["fix", "anchor", "uwb", "uwb", "fix"], 4)
+
+    with_store(scenario)
 
 
 def test_a_token_is_needed(http):

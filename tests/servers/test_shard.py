@@ -4,6 +4,7 @@ import asyncio
 import math
 import time
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -128,6 +129,38 @@ def test_a_state_of_another_version_restarts_the_filter_but_keeps_the_ephemeride
         assert "started afresh" in (await Fleet(store).progress("a")).warnings[-1][1]
 
     with_store(scenario, lease_s=300)
+
+
+def test_a_state_of_the_first_version_goes_on_bit_for_bit_without_its_neighbours(with_store, log):
+    async def scenario(store):
+        await fuse(store, "a", log[:-8])
+        key = store.partition("a").of("a").state
+        checkpoint = Checkpoint.FromString(await store.call("HGET", key, "checkpoint"))
+        checkpoint.version = 1
+        checkpoint.engine.arrays.add(name="cooperation.hood.weight", dtype='"<f8"', data=bytes(8))
+        await store.call("HSET", key, "checkpoint", checkpoint.SerializeToString())
+        await fuse(store, "a", log[-8:])
+        assert await track(store, "a") == summary(solved(log))
+        assert not (await Fleet(store).progress("a")).warnings
+
+    with_store(scenario, lease_s=300)
+
+
+def test_the_checkpoints_of_vehicles_that_began_together_are_spread_out(with_store, monkeypatch):
+    async def scenario(store):
+        shard, names, counts = await take_over(store, "a"), [f"car-{at}" for at in range(20)], []
+        for name in names:
+            await append(store, name, [fix_at(0)])
+        await work_off(store, shard)
+        due_s = time.monotonic() + shards.CHECKPOINT_AFTER_S
+        for quarter in range(10):
+            monkeypatch.setattr(shards, "time", Mock(time=time.time, monotonic=lambda at=quarter: due_s + at / 4))
+            await shard.work([])
+            counts.append(await store.call("EXISTS", *(shard.lease.keys.of(name).state for name in names)))
+        assert max(np.diff([0, *counts])) <= 4 and counts[-1] == 20
+        assert await store.call("XLEN", shard.lease.keys.inbox) == 0
+
+    with_store(scenario, partitions=1, lease_s=300)
 
 
 def test_a_new_filter_keeps_the_ephemerides(with_store, log):

@@ -14,8 +14,9 @@ import typer
 
 from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
-from coopnav.cli.options import DateOption, FilterOption, SeedOption, parse_place, parse_time
+from coopnav.cli.options import DateOption, FilterOption, SeedOption
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_place, parse_time
 from coopnav.fusion.options import DEFAULT_CALIBRATION, DEFAULT_FILTER, Options
 
 if TYPE_CHECKING:

@@ -12,8 +12,9 @@ import typer
 from coopnav.cli import uwb_options
 from coopnav.cli.console import reported_diagnostics, say
 from coopnav.cli.destination import check_destination
-from coopnav.cli.options import DateOption, FilterOption, parse_place, parse_time
+from coopnav.cli.options import DateOption, FilterOption
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_place, parse_time
 from coopnav.fusion.options import DEFAULT_FILTER, Options
 
 command = typer.Typer(no_args_is_help=True, help="Encode, decode and exchange Cooperative Enhancement Messages.")

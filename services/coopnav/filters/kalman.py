@@ -25,15 +25,6 @@ class Belief:
         self.covariance = np.diag(variances)
         self.keys: Slots = np.full(len(mean), FIXED)
 
-    def slot(self, key: int, mean: float, variance: float) -> int:
-        """The index of a keyed state. A missing one is added with this prior, which replaces the arrays."""
-        index = find(self.keys, key)
-        if index < 0:
-            index = len(self.keys)
-            self.rekey(np.append(self.keys, key))
-            reset(self.mean, self.covariance, index, mean, variance)
-        return index
-
     def rekey(self, keys: Slots) -> None:
         """Hold exactly these states. New ones start with no mean and no variance; the rest are marginalised."""
         self.mean, self.covariance = _rearranged(self.mean, self.covariance, self.keys, keys)
@@ -47,9 +38,8 @@ class Belief:
     def restored(cls, snapshot: Snapshot) -> "Belief":
         belief = cls(snapshot["mean"].copy(), np.zeros(len(snapshot["mean"])))
         belief.keys = snapshot["keys"].copy()
-        belief.covariance[_lower(len(belief.keys))] = belief.covariance.T[_lower(len(belief.keys))] = snapshot[
-            "triangle"
-        ]
+        lower = _lower(len(belief.keys))
+        belief.covariance[lower] = belief.covariance.T[lower] = snapshot["triangle"]
         return belief
 
 
