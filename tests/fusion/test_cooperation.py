@@ -191,8 +191,8 @@ def test_a_neighbour_placed_by_other_means_serves_as_a_station():
 
     cars = [Vehicle("car", Circle(120, 10)), Vehicle("van", Parked(40, 0, 1.5))]
     poor_orbits = tuple(SatelliteFault(satellite, 2.0 * (satellite % 5 - 2)) for satellite in range(SATELLITE_IDS))
-    fleet = CooperativeFleet(replace(OPEN, faults=poor_orbits), cars, tamper=placed)
-    outcomes = [one for one in fleet.run(40) if one.vehicle == "car"][WARM_UP_S:]
+    fleets = [CooperativeFleet(replace(OPEN, faults=poor_orbits, seed=seed), cars, tamper=placed) for seed in range(3)]
+    outcomes = [one for fleet in fleets for one in list(fleet.run(40))[2 * WARM_UP_S :] if one.vehicle == "car"]
     assert gain(outcomes) > 0.4 and within_2drms(outcomes) >= 0.9
 
 
