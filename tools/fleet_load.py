@@ -15,6 +15,7 @@ from urllib.parse import urlsplit
 import grpc
 
 from coopnav.gnss.time import SECOND_NS, WEEK_NS
+from coopnav.runtime.channel import OPTIONS
 from coopnav.runtime.profiles import make_profile
 from coopnav.runtime.v1 import fusion_pb2 as pb
 from coopnav.runtime.wire import record_to_wire
@@ -63,7 +64,7 @@ class Generator:
 
     async def run(self, api: str, server: str, at_marks) -> None:
         """`at_marks` is called when the measured time begins, at its middle and at its end."""
-        options = [("grpc.use_local_subchannel_pool", 1), ("grpc.enable_http_proxy", 0)]
+        options = [("grpc.use_local_subchannel_pool", 1), *OPTIONS]
         channels = [grpc.aio.insecure_channel(server, options) for _ in self._uploads]
         calls = await asyncio.gather(*(self._greet(channel, index) for index, channel in enumerate(channels)))
         listening = asyncio.create_task(self._listen(api))

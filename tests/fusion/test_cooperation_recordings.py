@@ -13,13 +13,13 @@ from coopnav.formats.sources import read_records
 from coopnav.fusion.engine import Engine
 from coopnav.fusion.options import Options
 from coopnav.gnss.epoch import Epoch
-from coopnav.gnss.peers import PeerEpoch
+from coopnav.gnss.peers import PeerEpoch, PeerRange, station_id
 from coopnav.gnss.positions import Place
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, satellite_name
 from coopnav.gnss.time import SECOND_NS
 from tests.support.outside import recording, score
 
-NAGOYA, KAMAKURA = "pairs/nagoya-static-pair-2024", "pairs/kamakura-2021"
+NAGOYA, KAMAKURA, HONG_KONG = "pairs/nagoya-static-pair-2024", "pairs/kamakura-2021", "drives/hk-tst-2021"
 PAIRS = {
     NAGOYA: ("rover.obs.gz", "base.nav.gz", "base.obs.gz", (35.134707705, 136.977577939, 104.853)),
     KAMAKURA: ("SEPT265G.21O.gz", "SEPT2650.21P.gz", "3034265G.21O.gz", (35.326681912, 139.466071726, 46.5007)),
@@ -73,6 +73,20 @@ def test_a_base_gives_differential_accuracy(pair, filter, interval_s, limit_m, t
     kept = [one for one in records if not (isinstance(one, PeerEpoch) and (one.epoch.time_ns - start_ns) % period_ns)]
     result = scored(solved(kept, filter)[0], pair, tmp_path)
     assert result["availability"] == 1 and result["h_rms_m"] <= limit_m and result["within_2drms"] >= 0.9
+
+
+def test_the_network_is_honest_and_does_no_harm_among_real_reflections(tmp_path):
+    """Two receivers on one car. The ranges between them are synthetic."""
+    folder, notes = recording(HONG_KONG), Diagnostics()
+    own, peer = [next(folder.glob("*f9p*.gz")), folder / "hksc137c.nav.gz"], next(folder.glob("*m8t*.gz"))
+    records = [
+        replace(one, ranges=(PeerRange(one.epoch.time_ns, station_id(""), 0.3),)) if isinstance(one, PeerEpoch) else one
+        for one in with_neighbours(read_records(own, notes), [peer], None, None, Options(), notes)
+    ]
+    fixes, alone = solved(records)[0], solved(one for one in records if not isinstance(one, PeerEpoch))[0]
+    result = scored(fixes, HONG_KONG, tmp_path)
+    assert "ranged" in {line.status for fix in fixes for line in fix.baselines}
+    assert result["h_rms_m"] <= scored(alone, HONG_KONG, tmp_path)["h_rms_m"] and result["within_2drms"] >= 0.9
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,12 @@ from coopnav.errors import CoopnavError
 
 KEEPALIVE_MS = 10_000  # a mobile link can die without a word
 
-_OPTIONS = (
+OPTIONS = (
     ("grpc.keepalive_time_ms", KEEPALIVE_MS),
     ("grpc.keepalive_timeout_ms", KEEPALIVE_MS),
     ("grpc.http2.ping_timeout_ms", KEEPALIVE_MS),
     ("grpc.http2.max_pings_without_data", 0),
+    ("grpc.http2.bdp_probe", 0),  # it would widen the window for what comes back, which is little
     ("grpc.initial_reconnect_backoff_ms", 200),
     ("grpc.max_reconnect_backoff_ms", 2_000),
     ("grpc.enable_http_proxy", 0),
@@ -48,8 +49,8 @@ class Endpoint:
         """A blocking channel; with `grpc.aio` as `api`, an asynchronous one."""
         if self.tls or self.ca:
             credentials = grpc.ssl_channel_credentials(self.ca.read_bytes() if self.ca else None)
-            return api.secure_channel(self.address, credentials, _OPTIONS)
-        return api.insecure_channel(self.address, _OPTIONS)
+            return api.secure_channel(self.address, credentials, OPTIONS)
+        return api.insecure_channel(self.address, OPTIONS)
 
 
 def will_pass(error: Any) -> bool:

@@ -29,7 +29,7 @@ async def run(service: Service) -> None:
         own = OwnSource(service)
     add = partial(receiver_pb2_grpc.add_ReceiverServicer_to_server, _Servicer(service.store))
     name = pb.DESCRIPTOR.services_by_name["Receiver"].full_name
-    async with grpc_server(service, service.settings.receiver_port, name, add):
+    async with grpc_server(service, service.settings.receiver_port, name, add, bulk=True):
         await service.ready()
         if own:
             await service.unless_stopped(own.run())
