@@ -13,8 +13,8 @@ _PEAKS_ALLOWED = 3  # lost samples or an echo split a true peak, while interfere
 
 
 @kernel(fastmath=True)
-def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, float, float]:
-    """Add the groups' powers; give the top cell, its strength, its normal score, and its lead over lesser peaks."""
+def add_powers(pairs: Table, advance: Table, power: Table) -> None:
+    """Set `power` to the sum of the groups' powers, each moved by its `advance` in cells. `pairs` are I and Q."""
     cells = len(power)
     power.fill(0.0)
     for group in range(len(pairs)):
@@ -24,7 +24,12 @@ def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, f
             later[at] += head[2 * at] ** 2 + head[2 * at + 1] ** 2
         for at in range(shift):
             power[at] += tail[2 * at] ** 2 + tail[2 * at + 1] ** 2
-    cell = np.argmax(power)
+
+
+@kernel(fastmath=True)
+def judge_row(power: Table, groups: int) -> tuple[int, float, float, float]:
+    """The top cell, its strength, its normal score, and its lead over lesser peaks. The row's peaks are erased."""
+    cells, cell = len(power), np.argmax(power)
     top, mean, square = power[cell], 0.0, 0.0
     for at in range(cells):
         mean += power[at] / cells
@@ -36,7 +41,7 @@ def judge_row(pairs: Table, advance: Table, power: Table) -> tuple[int, float, f
             power[at % cells] = mean
     for at in range(cells):
         square += (power[at] / mean - 1) ** 2 / cells
-    score = _score(top / mean, square, len(pairs))
+    score = _score(top / mean, square, groups)
     return int(cell), top / mean, score, (top - mean) / max(power.max() - mean, 1e-6 * mean)
 
 

@@ -11,7 +11,7 @@ from coopnav.receiver.codes import Signal
 from coopnav.receiver.cores import map_on_two_cores
 from coopnav.receiver.correlator import Replica, Sums
 from coopnav.receiver.frontend import Baseband
-from coopnav.receiver.powers import judge_row
+from coopnav.receiver.powers import add_powers, judge_row
 from coopnav.receiver.settings import FALSE_ALARM
 
 _PROMINENCE = 2.0  # over the fourth highest peak; in noise or interference the highest leads by less
@@ -44,7 +44,7 @@ def search(
     false_alarm: float = FALSE_ALARM,
 ) -> list[Hit]:
     """The satellites that stand out within their span of Doppler, in the first samples, strongest first."""
-    cells, bin_hz, per_line = 1 << (2 * signal.chips - 1).bit_length(), dwell.bin_hz(signal), 2 * dwell.coherent
+    cells, bin_hz, per_line = cells_of(signal), dwell.bin_hz(signal), 2 * dwell.coherent
     groups = resampled(samples, signal, dwell, cells)
     bins = {each: range(round(low / bin_hz), round(high / bin_hz) + 1) for each, (low, high) in spans_hz.items()}
     if not len(groups) or not bins:
@@ -67,7 +67,8 @@ def search(
             code = code_spectrum(signal, satellite, cells)[-(at // per_line) % cells :][:cells]
             np.fft.ifft(np.multiply(spectra, code, out=product), out=product)
             advance = np.rint(group_cells * (at * bin_hz - tuning_hz) / signal.carrier_hz).astype(np.int64)
-            cell, strength, score, prominence = judge_row(product.view(np.float32), advance, power)
+            add_powers(product.view(np.float32), advance, power)
+            cell, strength, score, prominence = judge_row(power, len(groups))
             if score > threshold and prominence > _PROMINENCE:
                 start = samples.first + cell / cells * signal.period_s * samples.rate_hz
                 hits.append(Hit(Replica(satellite, start, at * bin_hz, tuning_hz), strength))
@@ -76,6 +77,11 @@ def search(
     hits = [hit for found in map_on_two_cores(search_residue, range(per_line)) for hit in found]
     best = {hit.replica.satellite: hit for hit in sorted(hits, key=lambda hit: hit.strength)}
     return sorted(best.values(), key=lambda hit: -hit.strength)
+
+
+def cells_of(signal: Signal) -> int:
+    """The code phases that a search tries: at least two a chip, and a power of two for the FFT."""
+    return 1 << (2 * signal.chips - 1).bit_length()
 
 
 @lru_cache(maxsize=1)  # a start searches the same samples many times

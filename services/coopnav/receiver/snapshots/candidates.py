@@ -9,10 +9,11 @@ from scipy import fft
 from coopnav.kernel import Matrix, Vector
 from coopnav.receiver.correlator import Sums
 from coopnav.receiver.frontend import Baseband
-from coopnav.receiver.search import Dwell, code_spectrum, resampled
+from coopnav.receiver.powers import add_powers
+from coopnav.receiver.search import Dwell, cells_of, code_spectrum, resampled
 from coopnav.receiver.sky import View
 from coopnav.receiver.snapshots.evidence import log_ratios
-from coopnav.receiver.snapshots.rows import fill_row, local_peaks
+from coopnav.receiver.snapshots.peaks import local_peaks
 
 RANGE, RATE, LOG_RATIO = range(3)
 """The columns of a satellite's candidates. The range holds only within a code period's length."""
@@ -30,7 +31,7 @@ def dwell_for(duration_s: float, period_s: float) -> Dwell:
 def find_candidates(samples: Baseband, dwell: Dwell, view: View, spans_hz: Vector, most: int) -> list[Matrix]:
     """For each satellite, the highest peaks within its span of the expected Doppler, at the view's instant."""
     signal, per_line = view.signal, 2 * dwell.coherent
-    cells, bin_hz = 1 << (2 * signal.chips - 1).bit_length(), dwell.bin_hz(signal)
+    cells, bin_hz = cells_of(signal), dwell.bin_hz(signal)
     groups = resampled(samples, signal, dwell, cells)
     # Bins a whole number of spectral lines apart share one folded spectrum, and the code's is shifted instead.
     spectra = [fft.fft((carrier[:, 0] @ groups) * carrier[0]) for carrier in _carriers(dwell.coherent, cells)]
@@ -42,7 +43,9 @@ def find_candidates(samples: Baseband, dwell: Dwell, view: View, spans_hz: Vecto
         code, energies = code_spectrum(signal, satellite, cells), np.empty((len(bins), cells), np.float32)
         for row, at in zip(energies, bins, strict=True):
             sums = fft.ifft(spectra[at % per_line] * code[-(at // per_line) % cells :][:cells], overwrite_x=True)
-            fill_row(sums.view(np.float32), np.rint(from_middle * (at * bin_hz - view.tuning_hz)).astype(np.int64), row)
+            advance = np.rint(from_middle * (at * bin_hz - view.tuning_hz)).astype(np.int64)
+            add_powers(sums.view(np.float32), advance, row)
+        energies *= len(groups) / np.maximum(energies.mean(axis=1, keepdims=True), 1e-30)  # noise gives one a group
         found = local_peaks(energies, len(groups) + _LEAST_SIGMAS * len(groups) ** 0.5)
         rows, columns, tops = found[np.argsort(-found[:, 2])[:most]].T
         periods = (view.solution.origin_ns % signal.symbol_ns) * 1e-9 / signal.period_s + columns / cells

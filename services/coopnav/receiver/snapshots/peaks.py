@@ -1,25 +1,8 @@
-"""Kernels of the snapshot search: a map of power over Doppler and code phase, and every peak in it."""
+"""Every peak in a map of power over Doppler and code phase."""
 
 import numpy as np
 
 from coopnav.kernel import Matrix, Table, kernel
-
-
-@kernel(fastmath=True)
-def fill_row(pairs: Table, advance: Table, energies: Table) -> None:
-    """Add the groups' powers, each moved by its `advance` in cells. Noise then gives one a group, on average."""
-    cells = len(energies)
-    energies.fill(0.0)
-    for group in range(len(pairs)):
-        shift = advance[group] % cells
-        head, tail, later = pairs[group], pairs[group, 2 * (cells - shift) :], energies[shift:]
-        for at in range(cells - shift):
-            later[at] += head[2 * at] ** 2 + head[2 * at + 1] ** 2
-        for at in range(shift):
-            energies[at] += tail[2 * at] ** 2 + tail[2 * at + 1] ** 2
-    scale = np.float32(len(pairs) * cells / max(energies.sum(), 1e-30))
-    for at in range(cells):
-        energies[at] *= scale
 
 
 @kernel
