@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from statistics import NormalDist
+from typing import Final
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from coopnav.receiver.settings import FALSE_ALARM
 
 _PROMINENCE = 2.0  # over the fourth highest peak; in noise or interference the highest leads by less
 _SPUR_AMPLITUDE = 4.0  # over the mean of a spectrum; noise passes it in four lines of a million
+_SINGLE_PRECISION: Final = "ortho"  # with no factor to apply numpy transforms in doubles, at up to five times the cost
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,18 +52,15 @@ def search(
     if not len(groups) or not bins:
         return []
     threshold = -NormalDist().inv_cdf(false_alarm / (cells * sum(map(len, bins.values()))))
-    times_s = np.arange(dwell.coherent * cells).reshape(dwell.coherent, cells) * signal.period_s / cells
     group_cells = np.arange(len(groups)) * dwell.coherent * cells + (dwell.coherent - 1) * cells / 2
 
     def search_residue(residue: int) -> list[Hit]:
-        """Bins a whole number of spectral lines apart share one folded spectrum: the code's is shifted instead."""
         wanted = [
             (each, at) for each, span in bins.items() for at in span[(residue - span.start) % per_line :: per_line]
         ]
         if not wanted:
             return []
-        carrier = np.exp(-2j * np.pi * residue * bin_hz * times_s).astype(np.complex64)
-        spectra = np.fft.fft((carrier[:, 0] @ groups) * carrier[0])
+        spectra = folded_spectra(groups, residue)
         hits, product, power = [], np.empty_like(spectra), np.empty(cells, np.float32)
         for satellite, at in wanted:
             code = code_spectrum(signal, satellite, cells)[-(at // per_line) % cells :][:cells]
@@ -96,7 +95,7 @@ def resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Su
     for index, group in enumerate(groups):
         first = round(index * span)
         part = samples.in_phase[first : first + length] + 1j * samples.quadrature[first : first + length]
-        spectrum = np.fft.fft(part)[lines]
+        spectrum = np.fft.fft(part, norm=_SINGLE_PRECISION)[lines]
         amplitude = np.abs(spectrum)
         spurs = amplitude > _SPUR_AMPLITUDE * amplitude.mean()
         spectrum[spurs] *= amplitude.mean() / amplitude[spurs]
@@ -105,6 +104,23 @@ def resampled(samples: Baseband, signal: Signal, dwell: Dwell, cells: int) -> Su
             group[lines] *= np.exp(2j * np.pi * early / length * lines)
     np.fft.ifft(groups, out=groups)  # type: ignore[arg-type]  # numpy keeps single precision; its stubs do not
     return groups.reshape(count, dwell.coherent, cells)
+
+
+def folded_spectra(groups: Sums, residue: int) -> Sums:
+    """Of each group with its periods added, for the Doppler bin `residue`. The scale is arbitrary.
+
+    Bins a whole number of spectral lines apart share these, since the code's spectrum is shifted instead.
+    """
+    carrier = _carrier(*groups.shape[1:], residue)
+    folded = (carrier[:, 0] @ groups) * carrier[0]
+    return np.fft.fft(folded, norm=_SINGLE_PRECISION).astype(np.complex64, copy=False)
+
+
+@cache
+def _carrier(coherent: int, cells: int, residue: int) -> Sums:
+    """By period and cell. There are `2 * coherent` bins from one spectral line to the next."""
+    cycles = residue * np.arange(coherent * cells) / (2 * coherent * cells)
+    return np.exp(-2j * np.pi * cycles).astype(np.complex64).reshape(coherent, cells)
 
 
 @cache

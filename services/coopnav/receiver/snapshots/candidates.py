@@ -1,16 +1,14 @@
 """Each satellite's many possible code phases and Dopplers. No threshold decides among them: the geometry will."""
 
 import math
-from functools import cache
 
 import numpy as np
 from scipy import fft
 
 from coopnav.kernel import Matrix, Vector
-from coopnav.receiver.correlator import Sums
 from coopnav.receiver.frontend import Baseband
 from coopnav.receiver.powers import add_powers
-from coopnav.receiver.search import Dwell, cells_of, code_spectrum, resampled
+from coopnav.receiver.search import Dwell, cells_of, code_spectrum, folded_spectra, resampled
 from coopnav.receiver.sky import View
 from coopnav.receiver.snapshots.evidence import log_ratios
 from coopnav.receiver.snapshots.peaks import local_peaks
@@ -33,8 +31,7 @@ def find_candidates(samples: Baseband, dwell: Dwell, view: View, spans_hz: Vecto
     signal, per_line = view.signal, 2 * dwell.coherent
     cells, bin_hz = cells_of(signal), dwell.bin_hz(signal)
     groups = resampled(samples, signal, dwell, cells)
-    # Bins a whole number of spectral lines apart share one folded spectrum, and the code's is shifted instead.
-    spectra = [fft.fft((carrier[:, 0] @ groups) * carrier[0]) for carrier in _carriers(dwell.coherent, cells)]
+    spectra = [folded_spectra(groups, residue) for residue in range(per_line)]
     middle = view.solution.clock_s / signal.period_s
     from_middle = ((np.arange(len(groups)) + 0.5) * dwell.coherent - middle) * cells / signal.carrier_hz
 
@@ -54,10 +51,3 @@ def find_candidates(samples: Baseband, dwell: Dwell, view: View, spans_hz: Vecto
         return np.column_stack([ranges_m, rates_mps, log_ratios(tops, len(groups), dwell.duration_s)])
 
     return list(map(search, view.satellites.tolist(), view.dopplers_hz, spans_hz))
-
-
-@cache
-def _carriers(coherent: int, cells: int) -> Sums:
-    """By period and cell, for each of the bins from one spectral line to the next."""
-    cycles = np.outer(np.arange(2 * coherent), np.arange(coherent * cells)) / (2 * coherent * cells)
-    return np.exp(-2j * np.pi * cycles).astype(np.complex64).reshape(-1, coherent, cells)
