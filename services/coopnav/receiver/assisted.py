@@ -26,6 +26,7 @@ PLACE_SIGMA_M, TIME_SIGMA_S = 50e3, 2.0
 _SPEED_SIGMA_MPS = 300.0
 _ANCHORS = 4  # the highest satellites
 _WELL_CHECKED = 6  # satellites: one more than the unknowns
+_PLENTY = 8  # satellites; if so many contradict the assistance, a longer dwell would only find them again
 _WIDEST_POSITION_SIGMA_M = 150.0  # the correlators' reach
 _WIDE_SIGMAS, _NARROW_SIGMAS = 25.0, 6.0  # a steady turn or a warming crystal soon outruns a random walk
 _LEAST_SPAN_HZ = 150.0
@@ -75,6 +76,7 @@ class AssistedSearch:
         self._prior, self._sky, self._broadcasts = prior, sky, broadcasts
         self._offset_hz: float | None = None
         self._attempts, self._last_s, self._due_s = 0, 0.0, 0.0
+        self._contradicted = False
         self.most_found: list[Detection] = []
 
     @property
@@ -98,10 +100,10 @@ class AssistedSearch:
             return None
         self._last_s = now_s
         self._broadcasts.advance(self._prior.time_ns + round(now_s * 1e9))
-        return self._attempt(samples, rung, last)
+        return self._attempt(samples, _QUICK_RUNG if self._contradicted else rung, last)
 
     def _attempt(self, samples: Baseband, rung: _Rung, last: bool) -> Start | None:
-        signal = self._sky.signal
+        signal, self._contradicted = self._sky.signal, False
         samples = samples.latest(rung.dwell.duration_s + signal.period_s)
         prior = replace(self._prior, clock_s=_middle_s(samples))
         view = self._sky.view(prior)
@@ -118,7 +120,9 @@ class AssistedSearch:
         self.most_found = max(self.most_found, detections, key=len)
         if len(detections) < (FEWEST_SATELLITES if last or self.exhausted else _WELL_CHECKED):
             return None
-        return _anew(solve_coarse(detections, prior, self._sky, samples.rate_hz), prior, self._sky)
+        start = solve_coarse(detections, prior, self._sky, samples.rate_hz)
+        self._contradicted = start is None and len(detections) >= _PLENTY
+        return _anew(start, prior, self._sky)
 
 
 def recover(samples: Baseband, coasted: Solution, sky: Sky, dwell: Dwell, slipped: bool) -> tuple[Start, bool] | None:
