@@ -25,7 +25,7 @@ def command(
     max_offset_ppm: OffsetOption = MAX_OFFSET_PPM,
     false_alarm: Annotated[float, typer.Option(help="The chance that noise alone shows any satellite.")] = FALSE_ALARM,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", help="Write CSV here, in place of the table.")
+        Path | None, typer.Option("-o", "--output", help="Write CSV here, or to - for a pipe, in place of the table.")
     ] = None,
 ) -> None:
     """List the satellites in the first 60 ms of a recording of samples."""
@@ -50,8 +50,11 @@ def command(
         starts = f"{start_s * source.sampling.rate_hz:.1f}", f"{start_s * L1_CA.chip_rate_hz:.2f}"
         doppler = f"{each.replica.doppler_hz:.0f}"
         rows.append((satellite_name(each.satellite), str(prn), *starts, doppler, f"{each.cn0_dbhz:.1f}"))
-    if output:
-        output.write_text("".join(",".join(row) + "\n" for row in rows))
+    text = "".join(",".join(row) + "\n" for row in rows)
+    if output and str(output) != "-":
+        output.write_text(text)
+    elif output:
+        sys.stdout.write(text)
     else:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         sys.stdout.writelines("  ".join(map(str.rjust, row, widths)) + "\n" for row in rows)

@@ -1,5 +1,6 @@
 """`coopnav receive`."""
 
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -85,18 +86,13 @@ def command(
     from coopnav.receiver.reception import Reception
 
     source = open_recording(recording, sample_format, rate, if_hz, invert_q)
-    if rinex and rinex.suffix == ".nav":
-        raise CoopnavError(f"--rinex {rinex}: the orbits get that name. Name the observables, as in drive.obs.")
-    taken = [recording, source.path, *(nav or []), *filter(None, [drivable])]
-    for target in filter(None, (output, echoes, rinex, rinex and rinex.with_suffix(".nav"))):
-        check_destination(target, taken)
-    if echoes and echoes in (output, rinex):
-        raise CoopnavError(f"--echoes {echoes}: another output has that name. Choose one of its own.")
+    _check_outputs(output, rinex, echoes, [recording, source.path, *(nav or []), *filter(None, [drivable])])
     with reported_diagnostics() as diagnostics:
         if drivable:
             settings = replace(settings, drivable=DrivableArea(read_areas(drivable, diagnostics)))
         assistance = read_assistance(source, nav, time, near, diagnostics)
-        with displayed(source.duration_s, live=output is not None or not sys.stdout.isatty()) as show:
+        on_terminal = (output is None or str(output) == "-") and sys.stdout.isatty()
+        with displayed(source.duration_s, live=not on_terminal) as show:
             reception = Reception(
                 source.name, source.sampling, source.blocks(), settings, assistance, diagnostics, show
             )
@@ -108,6 +104,21 @@ def command(
         if settings.drivable and not settings.drivable.visited:
             diagnostics.warn(f"{drivable}: no fix came near its areas. GeoJSON has the longitude first.")
         say(f"{count} fixes from {reception.receiver.elapsed_s:.1f} s of samples.")
+
+
+def _check_outputs(output: Path | None, rinex: Path | None, echoes: Path | None, inputs: list[Path]) -> None:
+    """No file that is written may be an input, or another of them."""
+    if rinex and (rinex.suffix == ".nav" or rinex.is_dir()):
+        cause = "that is a folder" if rinex.is_dir() else "the orbits get that name"
+        raise CoopnavError(f"--rinex {rinex}: {cause}. Name the observables, as in drive.obs.")
+    orbits = rinex.with_suffix(".nav") if rinex else None
+    written: dict[str, str] = {}
+    for option, path in (("-o", output), ("--rinex", rinex), ("--rinex", orbits), ("--echoes", echoes)):
+        check_destination(path, inputs)
+        if path and not path.is_char_device():
+            first = written.setdefault(os.path.realpath(path), option)
+            if first != option:
+                raise CoopnavError(f"{path}: both {first} and {option} would write it. Give each a name of its own.")
 
 
 def _saving_observables(outputs: Iterable["Output"], path: Path) -> Iterator["Fix"]:
