@@ -59,6 +59,12 @@ def test_an_echo_comes_as_late_and_as_weak_as_stated():
     assert np.roll(power, -power.argmax())[30] / power.max() == pytest.approx(0.25, abs=0.06)
 
 
+def test_a_gap_leaves_out_its_samples_and_moves_no_others():
+    whole, broken = (samples(replace(ALONE, gaps_s=gaps_s)) for gaps_s in ((), [(0.004, 0.008)]))
+    kept = np.delete(whole, np.s_[40_920:81_840])
+    assert len(broken) == len(kept) and np.allclose(broken / broken[0], kept / kept[0], atol=1e-4)
+
+
 def test_the_front_end_passes_its_band_around_the_if_and_nothing_else():
     frequencies_hz, density = welch(
         samples(replace(ALONE, cn0_dbhz=40, radio=Radio("cf32_le", RATE_HZ, 2e6, 3e6))), RATE_HZ, return_onesided=False
@@ -75,9 +81,9 @@ def test_each_format_holds_the_same_signal(name):
 
 
 def test_the_command_that_the_simulator_suggests_finds_its_truth(tmp_path):
-    made = coopnav(
-        "simulate", "samples", "-o", tmp_path, "--seconds", 1, "--near=-33.9,-70.6,500", "--echo", "G05,900,0.3,1"
-    )
+    echoes = "--echo", "G05,900,0.3,1", "--echo", "J01,50,0.5,0"
+    made = coopnav("simulate", "samples", "-o", tmp_path, "--seconds", 1, "--near=-33.9,-70.6,500", *echoes)
+    assert "J01: a satellite that is not in the sky has no echo" in made.stderr
     coopnav(*shlex.split(made.stderr.partition("Try: coopnav ")[2]), cwd=tmp_path)
     figures = score(tmp_path / "fixes.csv", tmp_path / "truth.csv")
     assert figures["availability"] >= 0.9 and figures["h_p95_m"] < 5

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from coopnav.cli.console import say
-from coopnav.cli.options import SeedOption, parse_place, parse_time
+from coopnav.cli.options import SeedOption
 from coopnav.cli.sample_options import NoTroposphereOption
 from coopnav.cli.simulate_observables import Folder, RouteName, Seconds, make_route
 from coopnav.errors import CoopnavError
+from coopnav.formats.arguments import parse_place, parse_time
 
 if TYPE_CHECKING:
     from coopnav.simulator.samples import Echo
@@ -41,11 +42,12 @@ def command(
     seed: SeedOption = 0,
 ) -> None:
     """Raw samples of GPS L1 C/A with the navigation message, and the true track."""
+    from coopnav.gnss.signals import satellite_name
     from coopnav.gnss.time import format_utc
     from coopnav.simulator.files import NAVIGATION_FILE
     from coopnav.simulator.radio import Radio
     from coopnav.simulator.sample_files import write_sample_simulation
-    from coopnav.simulator.samples import Fade, Oscillator, SampleScenario
+    from coopnav.simulator.samples import Fade, Oscillator, SampleScenario, satellites_in_view
 
     for option, value, limit in (
         ("--cn0", cn0, 90),
@@ -74,6 +76,10 @@ def command(
     scenario = replace(scenario, origin=parse_place(near, "--near")) if near else scenario
     scenario = replace(scenario, start_ns=parse_time(time, "--time")) if time else scenario
     path, origin = write_sample_simulation(scenario, output), scenario.origin
+    in_view = satellites_in_view(scenario)
+    if hidden := sorted({each.satellite for each in scenario.echoes} - {*in_view}):
+        absent, present = (", ".join(map(satellite_name, each)) for each in (hidden, in_view))
+        say(f"warning: --echo {absent}: a satellite that is not in the sky has no echo. At the start it has {present}.")
     words = ["coopnav", "receive", str(path), "--format", sample_format, "--rate", f"{rate:.10g}", f"--if={if_hz:.10g}"]
     words += ["--nav", str(output / NAVIGATION_FILE), "--time", format_utc(scenario.start_ns)]
     words += [

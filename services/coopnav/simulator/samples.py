@@ -130,6 +130,11 @@ def simulate_samples(scenario: SampleScenario) -> Iterator[bytes]:
             yield radio.quantise(planes if kept.all() else planes[:, kept])
 
 
+def satellites_in_view(scenario: SampleScenario) -> list[int]:
+    """Those above the horizon at the first sample."""
+    return sorted(_Transmitters(scenario).sights)
+
+
 class _Transmitters:
     """The satellites as the antenna receives them, block after block, by the receiver's own clock."""
 
@@ -140,7 +145,7 @@ class _Transmitters:
         self._messages = {each: Message(each, self._navigation) for each in scenario.satellites}
         self._random = np.random.default_rng([scenario.seed, 2])
         self._bias_m, self._drift_mps = 0.0, scenario.oscillator.offset_ppm * 1e-6 * LIGHT_SPEED_MPS
-        self._sights = self._look(0.0)
+        self.sights = self._look(0.0)
 
     def add_signals(self, planes: NDArray[np.float32], first: int) -> None:
         oscillator = self._scenario.oscillator
@@ -148,10 +153,10 @@ class _Transmitters:
         self._bias_m += self._drift_mps * length_s
         self._drift_mps += oscillator.drift_ppm_s * 1e-6 * LIGHT_SPEED_MPS * length_s
         self._drift_mps += math.sqrt(oscillator.wander_m2_s3 * length_s) * self._random.standard_normal()
-        before, self._sights = self._sights, self._look(start_s + length_s)
-        for satellite in sorted(before.keys() & self._sights.keys()):
+        before, self.sights = self.sights, self._look(start_s + length_s)
+        for satellite in sorted(before.keys() & self.sights.keys()):
             range_m = before[satellite]["range_m"]
-            rate_mps = (self._sights[satellite]["range_m"] - range_m) / length_s
+            rate_mps = (self.sights[satellite]["range_m"] - range_m) / length_s
             for cn0_dbhz, late_m, late_mps, cycles, shift_hz in self._paths(before[satellite], start_s):
                 if cn0_dbhz > _INAUDIBLE_DBHZ:
                     cycles += oscillator.tuning_hz * start_s - range_m / L1_CA.wavelength_m
