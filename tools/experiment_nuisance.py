@@ -25,8 +25,8 @@ def look_at_the_sky():
     given = read_assistance(source, [FOLDER / "20211202_fitted.rnx"], "2021-12-02T08:49:09Z", "36,138,0", Diagnostics())
     outputs = Reception(source.name, source.sampling, source.blocks(), Settings(), given)
     for output in outputs:
-        if isinstance(output, Fix) and outputs.receiver.navigator.solution.clock_s > 0.35:
-            return outputs.receiver.navigator.look, outputs.receiver.navigator.solution
+        if isinstance(output, Fix) and outputs.receiver.navigator.fitted.clock_s > 0.35:
+            return outputs.receiver.navigator.look, outputs.receiver.navigator.fitted
     raise SystemExit("the recording gave no fix")
 
 

@@ -15,7 +15,7 @@ def plain_weight(amplitude):
 
 
 def weight(amplitudes):
-    return optimal_log_weights(np.asarray(amplitudes, float)[None, None] ** 2)[0]
+    return optimal_log_weights(np.square(amplitudes).astype(np.float32)[None, None])[0]
 
 
 def width(offsets, log_weights):
@@ -33,9 +33,10 @@ def test_the_weight_has_the_worked_values():
 
 
 def test_the_weight_is_scipys_at_every_strength_and_adds_over_many_symbols():
-    amplitudes = np.geomspace(1e-3, 1e4, 500)
+    powers = np.geomspace(1e-6, 1e8, 500, dtype=np.float32)
+    amplitudes = np.sqrt(powers, dtype=float)
     assert weight(amplitudes) == pytest.approx(plain_weight(amplitudes), abs=1e-6)
-    assert optimal_log_weights(amplitudes[None, :, None] ** 2).item() == pytest.approx(
+    assert optimal_log_weights(powers.reshape(1, -1, 1)).item() == pytest.approx(
         plain_weight(amplitudes).sum(), abs=1e-3
     )
 
@@ -48,7 +49,9 @@ def test_a_noise_free_triangle_gives_the_worked_widths(seconds, sigma_m):
 
 def test_with_the_nuisance_a_strong_signals_width_is_the_nuisances():
     offsets_m = np.arange(-2000, 2001) * 0.02
-    curves = Curves(weight(triangle(offsets_m, 0.1))[None], offsets_m[0], 0.02).with_nuisance(np.array([3.0]), floor=0)
+    curves = Curves(weight(triangle(offsets_m, 0.1))[None], offsets_m[0], 0.02).with_nuisance(
+        np.array([3.0]), floor=0.0
+    )
     assert width(offsets_m, curves.values[0].astype(float)) == pytest.approx(3.0, rel=0.002)
 
 
@@ -84,9 +87,9 @@ def test_the_fast_likelihood_agrees_with_the_plain_double_sum(cn0_dbhz, late_m, 
     sums = period_sums(Bank().lags_chips * CHIP_M, cn0_dbhz, late_m, doppler_hz)[None].astype(np.complex64)
     maps, cloud = make_maps(sums, L1_CA, Bank()), np.array([particles_m, -particles_hz * WAVELENGTH_M], np.float32)
     by_range, by_rate = np.empty((2, 40), np.float32)
-    ranges = maps.range_curves(np.array([-doppler_hz * WAVELENGTH_M])).with_nuisance(np.array([3.0]), floor=0)
+    ranges = maps.range_curves(np.array([-doppler_hz * WAVELENGTH_M])).with_nuisance(np.array([3.0]), floor=0.0)
     ranges.weigh(np.array([[1.0, 0.0]]), np.zeros(2), cloud, by_range)
-    rates = maps.rate_curves().with_nuisance(np.array([WAVELENGTH_M]), floor=0)
+    rates = maps.rate_curves().with_nuisance(np.array([WAVELENGTH_M]), floor=0.0)
     rates.weigh(np.array([[0.0, 1.0]]), np.zeros(2), cloud, by_rate)
     assert np.std(by_range + by_rate - plain) < 0.1 * np.std(plain) + 0.005
 

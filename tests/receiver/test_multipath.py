@@ -10,8 +10,8 @@ from experiment_multipath import rmse
 from coopnav.errors import Diagnostics
 from coopnav.formats.recording import open_recording
 from coopnav.gnss.fix import Fix
-from coopnav.gnss.signals import satellite_name
 from coopnav.receiver.assistance_options import read_assistance
+from coopnav.receiver.assisted import Assistance
 from coopnav.receiver.codes import L1_CA
 from coopnav.receiver.correlator import Replica, correlate
 from coopnav.receiver.frontend import Baseband
@@ -24,9 +24,10 @@ from coopnav.receiver.settings import Settings
 from coopnav.simulator.files import NAVIGATION_FILE
 from coopnav.simulator.radio import Radio
 from coopnav.simulator.sample_files import write_sample_simulation
-from coopnav.simulator.samples import Echo, SampleScenario
-from tests.support.command import coopnav, refusal
+from coopnav.simulator.samples import Echo, SampleScenario, simulate_samples
+from tests.support.command import coopnav
 from tests.support.outside import recording
+from tests.support.radio import receive
 
 
 @pytest.mark.parametrize("satellite", L1_CA.satellites[5:8])  # their side lobes tilt the triangle in all three ways
@@ -64,6 +65,20 @@ def test_the_likelihood_is_that_of_a_gaussian_vector_with_the_paths_in_its_covar
     )
 
 
+@pytest.mark.parametrize("delay_m", [330.0, 450.0])
+def test_an_echo_beyond_the_last_correlator_is_found_and_leaves_the_direct_path_in_place(delay_m):
+    def shapes(delays_m):
+        """Whitened, for noise that is correlated as the chips are."""
+        noise = (1 - np.abs(BANK.lags_chips[:, None] - BANK.lags_chips)).clip(0)
+        return np.linalg.solve(np.linalg.cholesky(noise), responses(L1_CA, 1, BANK, Passband(20e6), delays_m))
+
+    amplitudes = np.random.default_rng(0).standard_normal((2, 20)) * [[22.0], [11.0]]
+    signal = Compressed(shapes(np.array([0.0, delay_m])) @ amplitudes, shapes(DIRECT_M), shapes(DELAYS_M), 1000.0)
+    echo = EchoChain()
+    assert read_paths(signal, [echo], 0.0, 3.0).delay_m == pytest.approx(0, abs=0.3)
+    assert (echo.probability, echo.delay_m) == pytest.approx((1, delay_m), rel=0.01)
+
+
 @pytest.fixture(scope="module")
 def compared():
     """Three seconds of Krach's scenario. The third satellite's echo ends, and the fourth has none."""
@@ -78,7 +93,7 @@ def test_two_paths_beat_the_dll_tenfold_and_one_path_twofold(compared):
 
 
 def test_echoes_are_reported_with_their_delays_while_they_last(compared):
-    early, late = compared[16][1], compared[-1][1]
+    early, late = compared[16][1].echoes, compared[-1][1].echoes
     assert [each.probability > 0.95 for each in early] == [True, True, True, False]
     assert [each.delay_m for each in early[:3]] == [
         pytest.approx(*each) for each in ((40, 0.05), (90, 0.1), (104, 0.03))
@@ -93,48 +108,38 @@ def test_a_real_front_ends_filter_is_recognised_and_not_taken_for_an_echo():
     given = read_assistance(source, [folder / "20211202_fitted.rnx"], "2021-12-02T08:49:09Z", "36,138.3,0", diagnostics)
     outputs = Reception("real", source.sampling, source.blocks(), Settings(mode="multipath"), given)
     assert sum(isinstance(each, Fix) for each in outputs) >= 4
-    tracked = outputs.receiver.navigator.filter
-    assert tracked.passband.analogue
-    assert len(tracked.echoes) == 8 and max(each.probability for each in tracked.echoes) < 0.5
+    navigator = outputs.receiver.navigator
+    assert navigator.filter.passband.analogue
+    assert len(navigator.look.echoes) == 8 and max(each.probability for each in navigator.look.echoes) < 0.5
 
 
 def test_with_no_echoes_it_is_no_worse_than_plain_bdpe():
-    scenario = replace(krach.scenario(2.0, 0, []), navigation=(), satellites=L1_CA.satellites, radio=Radio("ci8", 12e6))
-    scenario = replace(scenario, navigation=scenario.broadcast(), seconds=1.0)
+    scenario = replace(krach.scenario(1.0, 0, []), navigation=(), satellites=L1_CA.satellites, radio=Radio("ci8", 12e6))
+    pieces = list(simulate_samples(scenario))
+    assistance = Assistance(scenario.broadcast(), scenario.start_ns, scenario.origin)
     plain_m, joint_m = (
-        rmse(
-            [
-                krach.error_m(scenario, each)
-                for each in krach.reception(scenario, Settings(mode=mode))
-                if isinstance(each, Fix)
-            ]
-        )
+        rmse([krach.error_m(scenario, fix) for fix in receive(scenario, mode, assistance, pieces).fixes])
         for mode in ("bdpe", "multipath")
     )
     assert joint_m <= plain_m
 
 
-def test_the_command_writes_each_satellites_echo(tmp_path):
-    clean = SampleScenario(seconds=0.6, radio=Radio("ci8", 8e6))
-    clean = replace(
-        clean, start_ns=krach.START_NS, navigation=krach.orbits_through([*krach.SKY_DEG, (290, 40), (350, 20)])
+def test_the_command_writes_each_satellites_echo_for_every_fix(tmp_path):
+    """The time of week is read after 1.1 s, which starts the filter afresh."""
+    scenario = SampleScenario(
+        seconds=1.3,
+        start_ns=krach.START_NS - 100_000_000,
+        radio=Radio("ci8", 8e6),
+        navigation=krach.orbits_through([*krach.SKY_DEG, (290, 40), (350, 20)]),
+        echoes=[Echo(krach.satellites()[0], 200, 0.6, 0, 4)],
     )
-    satellite = krach.satellites()[0]
-    samples = write_sample_simulation(replace(clean, echoes=[Echo(satellite, 100, 0.6, 0, 4)]), tmp_path)
-    arguments = (
-        "receive",
-        samples,
-        "--nav",
-        tmp_path / NAVIGATION_FILE,
-        "--near",
-        "48.1,11.6,0",
-        "--echoes",
-        tmp_path / "e.csv",
-    )
-    assert "Add --mode multipath" in refusal(*arguments)
-    fixes = list(csv.DictReader(coopnav(*arguments, "--mode", "multipath").stdout.splitlines()))
-    rows = csv.DictReader((tmp_path / "e.csv").read_text().splitlines())
-    last = {row["satellite"]: row for row in rows if row["gps_tow_s"] == fixes[-1]["gps_tow_s"]}
-    assert [name for name, row in last.items() if float(row["echo_probability"]) > 0.5] == [satellite_name(satellite)]
-    assert (len(last), float(last["G01"]["echo_delay_m"])) == (6, pytest.approx(100, abs=5))
+    assisted = "--nav", tmp_path / NAVIGATION_FILE, "--near", "48.1,11.6,0"
+    samples = write_sample_simulation(scenario, tmp_path)
+    result = coopnav("receive", samples, *assisted, "--mode", "multipath", "--echoes", tmp_path / "e.csv")
+    fixes = list(csv.DictReader(result.stdout.splitlines()))
+    rows = list(csv.DictReader((tmp_path / "e.csv").read_text().splitlines()))
+    assert [row["gps_tow_s"] for row in rows] == [fix["gps_tow_s"] for fix in fixes for _ in range(6)]
+    last = {row["satellite"]: row for row in rows[-6:]}
+    assert [name for name, row in last.items() if float(row["echo_probability"]) > 0.5] == ["G01"]
+    assert (len(last), float(last["G01"]["echo_delay_m"])) == (6, pytest.approx(200, abs=5))
     assert {fix["second_mode"] for fix in fixes} == {"true"}  # with the echo and three others, four paths agree

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cache
 
 import krach
 import numpy as np
@@ -42,7 +43,8 @@ def true_view(scenario, clock_s):
     return Sky(L1_CA, NavigationStore(scenario.broadcast()), Settings()).view(solution)
 
 
-def look_from_the_truth(sky_deg, cn0_dbhz=50.0, symbols=5, nuisance_m=3.0, echo=None):
+@cache
+def look_from_the_truth(sky_deg, cn0_dbhz=50.0, symbols=5, echo=None):
     """Dampf's set-up: a receiver that stands still, and a grid around the true state."""
     orbits = krach.orbits_through(sky_deg)
     scenario = replace(
@@ -57,13 +59,13 @@ def look_from_the_truth(sky_deg, cn0_dbhz=50.0, symbols=5, nuisance_m=3.0, echo=
     view, ones = true_view(scenario, 0.07), np.ones(len(sky_deg))
     sums = correlate(samples, L1_CA, Bank(), view.replicas(samples.rate_hz, symbols)[0], 20 * symbols)
     sums /= noise_sigma(sums)
-    return Look(view, Bank(), sums, make_maps(sums, L1_CA, Bank()), ones, nuisance_m * ones, 0.19 * ones)
+    return Look(view, Bank(), sums, make_maps(sums, L1_CA, Bank()), ones, 3.0 * ones, 0.19 * ones)
 
 
-def range_moments(**settings):
+def range_moments(nuisance_m=3.0, **settings):
     """Of one satellite's likelihood with its nuisance, and without the floor, which Dampf has not."""
-    look = look_from_the_truth([(0, 60)], **settings)
-    curves = cuts(look, look.view.solution)[0].with_nuisance(look.nuisance_m, floor=0.0)
+    look = look_from_the_truth(((0, 60),), **settings)
+    curves = cuts(look, look.view.solution)[0].with_nuisance(np.array([nuisance_m]), floor=0.0)
     weights = np.exp(curves.values[0], dtype=float)
     mean_m = np.average(curves.offsets, weights=weights)
     return mean_m, np.average((curves.offsets - mean_m) ** 2, weights=weights) ** 0.5
@@ -92,7 +94,7 @@ def test_a_stronger_echo_shifts_the_mean_further_and_an_equal_one_to_half_its_de
     assert means_m[-1] == pytest.approx(25, abs=2)
 
 
-def axes_of(sky_deg):
+def axes_of(*sky_deg):
     """The widths at half height along the principal axes, and the long one's azimuth."""
     look = look_from_the_truth(sky_deg)
     plane = position_density(look, look.view.solution, 20.0)
@@ -102,13 +104,13 @@ def axes_of(sky_deg):
 
 
 def test_two_satellites_at_right_angles_give_a_round_posterior():
-    short_m, long_m, _, modes = axes_of([(40, 20), (310, 20)])
+    short_m, long_m, _, modes = axes_of((40, 20), (310, 20))
     assert (short_m, long_m) == pytest.approx([2.355 * 3 / math.cos(math.radians(20))] * 2, rel=0.12)
     assert modes == 1
 
 
 def test_two_opposite_satellites_give_a_ridge_across_their_line():
-    short_m, long_m, azimuth_deg, modes = axes_of([(313, 20), (133, 20)])
+    short_m, long_m, azimuth_deg, modes = axes_of((313, 20), (133, 20))
     assert long_m > 8 * short_m
     assert azimuth_deg == pytest.approx(43, abs=3)
     assert modes == 1

@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from coopnav.errors import Diagnostics
+from coopnav.formats.recording import open_recording
 from coopnav.gnss.epoch import Epoch
 from coopnav.gnss.fix import Fix
 from coopnav.gnss.signals import parse_satellite
 from coopnav.gnss.time import SECOND_NS, from_week
 from coopnav.receiver.assisted import Assistance
+from coopnav.receiver.posterior.instant import posterior_at
 from coopnav.receiver.reception import Reception
 from coopnav.receiver.settings import Settings
 from coopnav.simulator.radio import Radio
@@ -22,10 +25,20 @@ BASE = SampleScenario(seconds=1.5)
 
 
 @pytest.fixture(scope="module")
-def sky():
+def base_pieces():
+    """A hundredth of a second each."""
+    return list(simulate_samples(BASE))
+
+
+@pytest.fixture(scope="module")
+def base_signals(base_pieces):
+    return receive(BASE, pieces=base_pieces[:20]).fixes[-1].signals
+
+
+@pytest.fixture(scope="module")
+def sky(base_signals):
     """The satellites in use, highest first."""
-    signals = receive(replace(BASE, seconds=0.2)).fixes[-1].signals
-    return signals["satellite"][np.argsort(-signals["elevation_deg"])].tolist()
+    return base_signals["satellite"][np.argsort(-base_signals["elevation_deg"])].tolist()
 
 
 class Launch:
@@ -57,9 +70,14 @@ def test_any_front_end_and_motion_gives_every_fix_to_a_few_metres(changes):
     assert (last.vel_east_mps, last.vel_north_mps, last.vel_up_mps) == pytest.approx(velocity, abs=0.7)
 
 
+@pytest.fixture(scope="module")
+def fast_clock():
+    return list(simulate_samples(replace(BASE, oscillator=Oscillator(2.0))))
+
+
 @pytest.mark.parametrize("mode", ["bdpe", "vector", "scalar"])
-def test_each_mode_gives_the_clocks_drift_and_observables_whose_doppler_is_their_ranges_rate(mode):
-    outcome = receive(replace(BASE, oscillator=Oscillator(2.0)), mode)
+def test_each_mode_gives_the_clocks_drift_and_observables_whose_doppler_is_their_ranges_rate(fast_clock, mode):
+    outcome = receive(BASE, mode, pieces=fast_clock)
     assert outcome.errors_m[-1] < 4 and outcome.fixes[-1].clock_drift_mps == pytest.approx(599.6, abs=1)
     first, last = [each for each in outcome.outputs if isinstance(each, Epoch)][4:-1][::9]
     rates_mps = (last.signals["code_m"] - first.signals["code_m"]) / ((last.time_ns - first.time_ns) / SECOND_NS)
@@ -110,31 +128,59 @@ def test_satellites_heard_only_by_reflection_are_left_out(sky):
     assert outcome.errors_m[-1] < 3
 
 
+@pytest.fixture(scope="module")
+def unbroken():
+    return b"".join(simulate_samples(replace(BASE, seconds=3.5)))
+
+
 @pytest.mark.parametrize(("mode", "lost_s"), [("bdpe", 0.01234), ("bdpe", 0.5), ("scalar", 0.01234)])
-def test_lost_samples_are_reported_and_the_time_is_found_again(mode, lost_s):
-    outcome = receive(replace(BASE, seconds=3 + lost_s, gaps_s=[(1, 1 + lost_s)]), mode)
+def test_lost_samples_are_reported_and_the_time_is_found_again(unbroken, mode, lost_s):
+    cut, resumed, end = (2 * round(time_s * BASE.radio.rate_hz) for time_s in (1, 1 + lost_s, 3 + lost_s))
+    outcome = receive(BASE, mode, pieces=[unbroken[:cut], unbroken[resumed:end]])
     assert outcome.diagnostics.skipped == {"samples lost": 1}
     later = outcome.between(2.3 + lost_s)
     assert later.sum() >= 6 and set(outcome.statuses[later]) == {"measured"} and outcome.errors_m[later].max() < 8
 
 
-def test_four_satellites_state_the_doubt_about_time_until_it_is_read_across_the_weeks_end():
+@pytest.fixture(scope="module")
+def four():
+    """Four satellites, and a stated time that is a second early: the scenario, assistance, samples and outcome."""
     scenario = replace(BASE, seconds=4.2, start_ns=from_week(2304, 0) - 2_200_000_000)
     signals = receive(replace(scenario, seconds=0.2)).fixes[-1].signals
-    four = signals["satellite"][np.argsort(-signals["elevation_deg"])][[0, 3, 4, 5]].tolist()
+    chosen = signals["satellite"][np.argsort(-signals["elevation_deg"])][[0, 3, 4, 5]].tolist()
     assistance = Assistance(scenario.broadcast(), scenario.start_ns - SECOND_NS, scenario.origin)
-    outcome = receive(replace(scenario, satellites=four), assistance=assistance)
+    pieces = list(simulate_samples(replace(scenario, satellites=chosen)))
+    return scenario, assistance, pieces, receive(scenario, assistance=assistance, pieces=pieces)
+
+
+def test_four_satellites_state_the_doubt_about_time_until_it_is_read_across_the_weeks_end(four):
+    *_, outcome = four
     assert outcome.errors_m[0] > 100 and (outcome.errors_m < 2 * outcome.drms_m).all()
     assert outcome.errors_m[-1] < 20 and outcome.times_s[-1] == pytest.approx(4.2, abs=0.11)
     assert "cannot check the stated time" in outcome.diagnostics.warnings[0]
 
 
+def test_the_doubt_is_stated_too_if_the_only_fix_comes_with_the_last_samples(four):
+    scenario, assistance, pieces, _ = four
+    outcome = receive(scenario, assistance=assistance, pieces=pieces[:15])
+    assert outcome.errors_m[0] > 100 and "cannot check the stated time" in outcome.diagnostics.warnings[0]
+
+
+def test_the_posterior_of_the_look_that_reads_the_time_is_as_sharp_as_any(four, tmp_path):
+    scenario, assistance, pieces, outcome = four
+    at_s = outcome.times_s[outcome.drms_m > 100][-1] + 1  # its tag is still a second early
+    (path := tmp_path / "samples").write_bytes(b"".join(pieces))
+    posterior = posterior_at(open_recording(path, "ci8", 2.6e6), at_s, Settings(), assistance, Diagnostics())
+    assert (posterior.fix.time_ns - scenario.start_ns) / SECOND_NS == pytest.approx(at_s - 1)
+    sigmas_m = np.sqrt(np.diag(posterior.position.covariance))
+    assert sigmas_m.max() < 6 and (np.abs(posterior.position.mean) < 3 * sigmas_m).all()
+
+
 def test_a_wrong_place_and_time_only_delay_the_fix_until_the_time_is_read():
     scenario = replace(BASE, seconds=8, start_ns=from_week(2304, 210_028.5))
     elsewhere = replace(scenario.origin, lat_deg=scenario.origin.lat_deg + 5)
-    outcome = receive(
-        scenario, assistance=Assistance(scenario.broadcast(), scenario.start_ns + 600 * SECOND_NS, elsewhere)
-    )
+    assistance = Assistance(scenario.broadcast(), scenario.start_ns + 600 * SECOND_NS, elsewhere)
+    outcome = receive(scenario, assistance=assistance)
     assert outcome.errors_m.max() < 5 and "600 s before the stated time" in outcome.diagnostics.warnings[0]
 
 
@@ -159,13 +205,12 @@ def test_a_qzss_satellite_without_an_ephemeris_is_found_read_and_then_steered(sk
     assert last["satellite"] == newcomer.satellite and abs(last["residual_m"]) < 10
 
 
-def test_a_satellite_is_steered_from_when_it_rises_over_the_mask_and_until_it_sets():
-    scenario = replace(BASE, seconds=0.2)
-    low = min(receive(scenario).fixes[-1].signals, key=lambda signal: signal["elevation_deg"])
-    later = receive(replace(scenario, start_ns=scenario.start_ns + SECOND_NS)).fixes[-1].signals
+def test_a_satellite_is_steered_from_when_it_rises_over_the_mask_and_until_it_sets(base_pieces, base_signals):
+    low = min(base_signals, key=lambda signal: signal["elevation_deg"])
+    later = receive(replace(BASE, seconds=0.2, start_ns=BASE.start_ns + SECOND_NS)).fixes[-1].signals
     [later_deg] = later["elevation_deg"][later["satellite"] == low["satellite"]]
     settings = Settings(elevation_mask_deg=float(low["elevation_deg"] + later_deg) / 2)
-    outputs = Reception("sim", BASE.radio.sampling, simulate_samples(BASE), settings, poor_assistance(BASE))
+    outputs = Reception("sim", BASE.radio.sampling, base_pieces, settings, poor_assistance(BASE))
     steered = [low["satellite"] in fix.signals["satellite"] for fix in outputs if isinstance(fix, Fix)]
     rising = bool(later_deg > low["elevation_deg"])
     assert steered[:4] == [not rising] * 4 and steered[-4:] == [rising] * 4
@@ -181,8 +226,8 @@ def test_scalar_tracking_gives_a_carrier_phase_that_follows_the_doppler_and_says
 
 
 @pytest.mark.parametrize("mode", ["bdpe", "scalar"])
-def test_a_stretch_of_zeros_is_an_outage_like_any_other(mode):
-    pieces = [bytes(len(piece)) if 50 <= at < 90 else piece for at, piece in enumerate(simulate_samples(BASE))]
+def test_a_stretch_of_zeros_is_an_outage_like_any_other(base_pieces, mode):
+    pieces = [bytes(len(piece)) if 50 <= at < 90 else piece for at, piece in enumerate(base_pieces)]
     outcome = receive(BASE, mode, pieces=pieces)
     assert "measured" not in outcome.statuses[outcome.between(0.65, 0.85)]
     assert outcome.times_s[-1] > 1.35 and outcome.statuses[-1] == "measured" and outcome.errors_m.max() < 15
@@ -195,9 +240,8 @@ def test_fixes_coast_when_every_given_ephemeris_runs_out():
     assert (outcome.statuses[0], outcome.statuses[-1]) == ("measured", "coasted") and outcome.errors_m.max() < 10
 
 
-def test_the_same_samples_give_the_same_fixes_however_they_are_cut():
-    scenario = replace(BASE, seconds=0.6)
-    data = b"".join(simulate_samples(scenario))
+def test_the_same_samples_give_the_same_fixes_however_they_are_cut(base_pieces):
+    data = b"".join(base_pieces[:60])
     cut = [data[start : start + 99_991] for start in range(0, len(data), 99_991)]
-    whole, pieces = (receive(scenario, pieces=each).fixes for each in ([data], cut))
+    whole, pieces = (receive(BASE, pieces=each).fixes for each in ([data], cut))
     assert [(fix.lat_deg, fix.sigma_up_m) for fix in whole] == [(fix.lat_deg, fix.sigma_up_m) for fix in pieces]

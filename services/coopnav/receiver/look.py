@@ -1,6 +1,6 @@
 """The seam between the correlators and a filter that steers them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
@@ -9,6 +9,16 @@ from coopnav.receiver.correlator import Bank, Sums
 from coopnav.receiver.likelihood import Maps
 from coopnav.receiver.settings import Settings
 from coopnav.receiver.sky import View
+
+
+@dataclass(frozen=True, slots=True)
+class EchoReport:
+    """A satellite's strongest echo. Delay and rate are against the direct path, given that there is an echo."""
+
+    satellite: int
+    probability: float
+    delay_m: float
+    rate_mps: float
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -22,6 +32,7 @@ class Look:
     snrs: Vector  # in one symbol; 0 for a satellite that is not there
     nuisance_m: Vector
     nuisance_mps: Vector
+    echoes: Sequence[EchoReport] = ()  # of each satellite that is there, once a `Sifter` has seen the look
 
 
 class SteeringFilter(Protocol):

@@ -1,12 +1,11 @@
 """The loop that every steered mode shares: predict, steer the replicas, correlate, update (Dampf 2021, figure 6.6)."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from coopnav.gnss.epoch import Epoch, blank_signals
-from coopnav.gnss.fix import SIGNAL_USE, Fix, Status
+from coopnav.gnss.fix import Fix, Status
 from coopnav.receiver.audit import CLEAR_SNR, Audit, Verdict
 from coopnav.receiver.broadcasts import Broadcasts
 from coopnav.receiver.correlator import Replica, Sums, correlate, noise_sigma
@@ -16,10 +15,11 @@ from coopnav.receiver.likelihood import make_maps
 from coopnav.receiver.listener import Listener
 from coopnav.receiver.look import Look, MakeFilter, Sifter
 from coopnav.receiver.posterior.rivals import two_modes
-from coopnav.receiver.reports import SatelliteState, make_epoch, make_fix, nearest_fix_time_ns
+from coopnav.receiver.reports import SatelliteState, make_epoch, make_fix, nearest_fix_time_ns, signal_use
 from coopnav.receiver.sky import Sky, View
 from coopnav.receiver.state import (
     FIX_INTERVAL_NS,
+    FIX_INTERVAL_S,
     STATES,
     TIME_ERROR,
     Solution,
@@ -29,7 +29,6 @@ from coopnav.receiver.state import (
 )
 from coopnav.receiver.strength import Strengths, cn0_dbhz
 
-_INTERVAL_S = FIX_INTERVAL_NS * 1e-9
 _WIDEST_TIME_SIGMA_S = 0.1  # with more, the posterior is a ridge too long for the correlators' reach
 _PEAK_ENERGY = 26.0  # Σ|P|²/2 of five symbols; noise passes it in one map of a hundred thousand
 _SURPRISE = 3.0  # the median squared Doppler error over its variance; 0.45 is normal
@@ -58,6 +57,8 @@ class Navigator:
         self._edges, self._odd_offset = EdgeWatch(sky.signal.periods_per_symbol), 0
         self._looks, self._second_mode = 0, False
         self.look: Look | None = None
+        self.fitted = start
+        """What the filter made of `look`. Unlike `solution`, it stays in that look's time when the time is read."""
         self.verdict: Verdict | None = None
         self.time_slipped = False
         """Whether the message has contradicted a time that it gave, which only lost samples can cause."""
@@ -90,7 +91,7 @@ class Navigator:
         self._allow_for_manoeuvre(look)
         self.filter.update(look)
 
-        solution = Solution(self._origin_ns, clock_s, self.filter.mean, self.filter.covariance)
+        self.fitted = solution = Solution(self._origin_ns, clock_s, self.filter.mean.copy(), self.filter.covariance)
         self.verdict = verdict = self._audit.judge(look, solution)
         covariance_m2 = (solution.covariance + self._held)[:3, :3] + verdict.lasting_m2
         fix = make_fix(solution, covariance_m2, _signal_use(look, verdict), verdict.status)
@@ -148,8 +149,8 @@ class Navigator:
         variances += look.nuisance_mps**2 + variances_along(look.view.rate_design, self.filter.covariance)
         squares = np.sort(rates_mps[clear] ** 2)
         if np.sort((rates_mps**2 / variances)[clear])[(len(squares) - 1) // 2] > _SURPRISE:
-            density = 2 * squares[len(squares) // 2] / _INTERVAL_S
-            self.filter.propagate(np.eye(STATES), acceleration_noise(density * np.eye(4), _INTERVAL_S))
+            density = 2 * squares[len(squares) // 2] / FIX_INTERVAL_S
+            self.filter.propagate(np.eye(STATES), acceleration_noise(density * np.eye(4), FIX_INTERVAL_S))
 
     def _move_edges(self, periods: int) -> None:
         """Set the clock back, so that the replicas' symbols begin later. A time that is only estimated stays."""
@@ -179,14 +180,7 @@ class Navigator:
 
 
 def _signal_use(look: Look, verdict: Verdict) -> np.ndarray:
-    view = look.view
-    signals = np.zeros(len(view.sights), SIGNAL_USE)
-    signals["satellite"], signals["signal"] = view.satellites, view.signal.name
-    signals["azimuth_deg"] = view.sights["azimuth_rad"] * (180 / math.pi)
-    signals["elevation_deg"] = view.sights["elevation_rad"] * (180 / math.pi)
-    signals["cn0_dbhz"] = cn0_dbhz(look.snrs, view.signal.symbol_s)
-    signals["residual_m"], signals["used"] = verdict.residuals_m, verdict.used
-    return signals
+    return signal_use(look.view, cn0_dbhz(look.snrs, look.view.signal.symbol_s), verdict.residuals_m, verdict.used)
 
 
 def _observations(look: Look, verdict: Verdict) -> np.ndarray:

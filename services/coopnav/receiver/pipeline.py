@@ -19,13 +19,12 @@ from coopnav.receiver.reports import SatelliteState, make_epoch, make_fix, neare
 from coopnav.receiver.scout import Scout, report_lost_samples
 from coopnav.receiver.settings import Settings
 from coopnav.receiver.sky import Sky
-from coopnav.receiver.state import FIX_INTERVAL_NS, Solution
+from coopnav.receiver.state import FIX_INTERVAL_NS, FIX_INTERVAL_S, Solution
 from coopnav.receiver.tracker import Tracker
 
 Output = Fix | Epoch | NavigationRecord
 
-_INTERVAL_S = FIX_INTERVAL_NS * 1e-9
-_KEPT_S = LONG_DWELL.duration_s + 2 * _INTERVAL_S
+_KEPT_S = LONG_DWELL.duration_s + 2 * FIX_INTERVAL_S
 SHORTEST_S = 0.008  # two groups of the cold search
 _RECOVERY_PAUSE_S = 0.4
 _RECOVERY_DWELLS = (COLD_DWELL, MEDIUM_DWELL, COLD_DWELL, COLD_DWELL, LONG_DWELL)
@@ -103,7 +102,7 @@ class Receiver:
     def _tick(self, samples: Baseband, last: bool) -> Iterator[Output]:
         """Once in a tenth of a second: run the channels, and make their fix if nothing else does."""
         now_s, tracker = self.elapsed_s, self.tracker
-        clock_s, self._tick_s = min(self._tick_s, now_s), now_s + _INTERVAL_S - 1e-6
+        clock_s, self._tick_s = min(self._tick_s, now_s), now_s + FIX_INTERVAL_S - 1e-6
         assisting = self.assisted and not self.assisted.exhausted and not tracker.solution
         if self.navigator:
             self.scout.watch_for_rising(samples, self.navigator.solution)

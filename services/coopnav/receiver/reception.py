@@ -66,6 +66,8 @@ class Reception:
             raise CoopnavError(f"{self._name}: no fix: {mirrored(self._sampling)}") from None
         if receiver.last_fix is None:
             raise CoopnavError(f"{self._name}: no fix: {self._reason()}")
+        if waiting:
+            self._remark_on_start()
 
     def _watch_for_silence(self, before: Fix | None) -> None:
         """Say so once when fixes stop."""

@@ -8,8 +8,9 @@ from coopnav.fusion.estimate import CLOCK_BIAS, PVT_SIZE, Estimate, to_fix
 from coopnav.fusion.integrity import protection_level_m
 from coopnav.gnss.constants import LIGHT_SPEED_MPS
 from coopnav.gnss.epoch import Epoch
-from coopnav.gnss.fix import Fix, Status
-from coopnav.kernel import Matrix, Table
+from coopnav.gnss.fix import SIGNAL_USE, Fix, Status
+from coopnav.kernel import Matrix, Table, Vector
+from coopnav.receiver.sky import View
 from coopnav.receiver.state import FIX_INTERVAL_NS, LEVELS, RATES, TIME_ERROR, Solution
 
 _CLOCK_STEP_NS = 10_000_000  # the observables' clock is kept within half of this of GPS time
@@ -27,6 +28,16 @@ class SatelliteState:
 
 def nearest_fix_time_ns(time_ns: int) -> int:
     return (time_ns + FIX_INTERVAL_NS // 2) // FIX_INTERVAL_NS * FIX_INTERVAL_NS
+
+
+def signal_use(view: View, cn0_dbhz: Vector, residuals_m: Vector, used: np.ndarray) -> Table:
+    """The rows of `SIGNAL_USE` for the satellites in view."""
+    signals = np.zeros(len(view.sights), SIGNAL_USE)
+    signals["satellite"], signals["signal"] = view.satellites, view.signal.name
+    signals["azimuth_deg"] = np.degrees(view.sights["azimuth_rad"])
+    signals["elevation_deg"] = np.degrees(view.sights["elevation_rad"])
+    signals["cn0_dbhz"], signals["residual_m"], signals["used"] = cn0_dbhz, residuals_m, used
+    return signals
 
 
 def make_fix(solution: Solution, covariance_m2: Matrix, signals: Table, status: Status) -> Fix:

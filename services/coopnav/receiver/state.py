@@ -22,6 +22,7 @@ TUNING, TIME_ERROR, STATES = PVT_SIZE, PVT_SIZE + 1, PVT_SIZE + 2
 LEVELS = [POSITION, POSITION + 1, POSITION + 2, CLOCK_BIAS]
 RATES = [VELOCITY, VELOCITY + 1, VELOCITY + 2, CLOCK_DRIFT]
 FIX_INTERVAL_NS = 100_000_000
+FIX_INTERVAL_S = FIX_INTERVAL_NS * 1e-9
 
 # Spectral densities. Harder manoeuvres and worse clocks are noticed in the Dopplers and given more.
 _HORIZONTAL_M2_S3 = 2.0  # a car's speed changes by about 1.4 m/s in a second

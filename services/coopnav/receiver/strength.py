@@ -34,9 +34,6 @@ class Strengths:
         least = np.maximum(_PRESENT_SIGMAS / np.sqrt(held), max(_LEAST_SNR, _LEAKAGE * snrs.max()))
         return np.where(snrs > least, snrs, 0.0)
 
-    def forget(self, satellite: int) -> None:
-        self._snrs[satellite] = self._symbols[satellite] = 0.0
-
 
 def cn0_dbhz(snrs: Vector, symbol_s: float) -> Vector:
     """NaN for a signal that is not there."""

@@ -9,8 +9,12 @@ from coopnav.kernel import Matrix, Vector
 from coopnav.receiver.multipath.pairs import drift
 
 DELAY_STEP_M = 1.5
-DELAYS_M = np.arange(-105.0, 285.0, DELAY_STEP_M)
-"""After the range that the filter expects, which may itself be late. A chip later an echo does no harm."""
+DELAYS_M = np.arange(-105.0, 540.0, DELAY_STEP_M)
+"""After the range that the filter expects, which may itself be late.
+
+An echo reaches into the correlators up to a chip before it, so the delays end a chip after the last of those. An echo
+that the chain could not hold would be taken for a nearer one, which moves the direct path.
+"""
 AMPLITUDES = np.array([0.15, 0.6])
 """Of a weak and a strong echo against the direct path; each is the sigma of a Gaussian."""
 

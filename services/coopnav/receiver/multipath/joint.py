@@ -1,7 +1,7 @@
 """The filter of mode `multipath`: particles for position and clock, and Markov chains for each satellite's echoes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,15 +10,14 @@ from coopnav.receiver.audit import CLEAR_SNR
 from coopnav.receiver.bdpe import DirectFilter
 from coopnav.receiver.correlator import Bank
 from coopnav.receiver.likelihood import Maps, make_maps
-from coopnav.receiver.look import Look
+from coopnav.receiver.look import EchoReport, Look
 from coopnav.receiver.multipath.channel import DIRECT_M, Reading, read_paths
 from coopnav.receiver.multipath.compression import BANK, Whitener, compress
 from coopnav.receiver.multipath.echo import DELAYS_M, EchoChain
 from coopnav.receiver.multipath.response import PASSBANDS, Passband
 from coopnav.receiver.settings import Settings
-from coopnav.receiver.state import FIX_INTERVAL_NS, LEVELS, TUNING, variances_along
+from coopnav.receiver.state import FIX_INTERVAL_S, LEVELS, TUNING, variances_along
 
-_INTERVAL_S = FIX_INTERVAL_NS * 1e-9
 _SETTLED_M = 6.0  # a start that is less certain comes from a search, which takes every signal for one path
 _MISLED_SCALE = 3.0  # one strong echo moves a search's delay by three times what it allows for
 _SLIP_SIGMA_MPS = 10.0  # echoes that turn during the search pass for a code that slips against its carrier
@@ -26,16 +25,6 @@ _PROMPT = Bank(early=0, late=0)
 _RARE_TRIALS = 64  # the passbands are tried at the first looks, at ever longer pauses, and then once in this many
 _TRIED_SATELLITES = 4
 _LARGE_VOTE = 20.0  # nats; more counts ever less, so that a satellite among echoes cannot outvote the clean ones
-
-
-@dataclass(frozen=True, slots=True)
-class EchoReport:
-    """A satellite's strongest echo. Delay and rate are against the direct path, given that there is an echo."""
-
-    satellite: int
-    probability: float
-    delay_m: float
-    rate_mps: float
 
 
 class MultipathFilter(DirectFilter):
@@ -50,7 +39,6 @@ class MultipathFilter(DirectFilter):
         covariance = covariance * np.outer(scales, scales)
         covariance[TUNING, TUNING] += _SLIP_SIGMA_MPS**2
         super().__init__(mean, covariance, settings)
-        self.echoes: list[EchoReport] = []
         self._echo_count, self._whitener = settings.paths - 1, Whitener()
         self._chains: dict[int, list[EchoChain]] = {}
         self._votes, self._looks = np.zeros(len(PASSBANDS)), 0
@@ -61,10 +49,9 @@ class MultipathFilter(DirectFilter):
         return PASSBANDS[self._votes.argmax()]
 
     def sift(self, look: Look) -> Look:
-        """Update the echoes, and give the look the maps of the direct paths alone."""
+        """Update the echoes, and give the look their reports and the maps of the direct paths alone."""
         view, rows = look.view, np.flatnonzero(look.snrs > 0).tolist()
         self._chains = {each: self._chains.get(each) or self._new_chains() for each in view.satellites[rows].tolist()}
-        self.echoes = []
         if not rows:
             return look
         whitening = self._whitener.update(look)
@@ -80,23 +67,23 @@ class MultipathFilter(DirectFilter):
                 evidences = np.array([read(row, each, [EchoChain()]).log_evidence for each in PASSBANDS])
                 self._votes -= _LARGE_VOTE * np.log1p((evidences.max() - evidences) / _LARGE_VOTE)
         self._looks += 1
-        readings = {}
+        readings, echoes = {}, []
         for row, (satellite, chains) in zip(rows, self._chains.items(), strict=True):
             readings[row] = read(row, self.passband, chains)
-            self.echoes.append(_report(satellite, chains, readings[row]))
-        return replace(look, maps=_direct_maps(look, readings, whitening))
+            echoes.append(_report(satellite, chains, readings[row]))
+        return replace(look, maps=_direct_maps(look, readings, whitening), echoes=echoes)
 
     def update(self, look: Look) -> None:
         """`look` has been sifted. The chains are then made ready for the next one."""
         before = self.mean.copy()
-        if self._searched and self.echoes:
+        if self._searched and look.echoes:
             self._searched = False
             self._centre_on_direct_paths(look)
         super().update(look)
         corrections_m = look.view.range_design @ (self.mean - before)
         for satellite, correction_m in zip(look.view.satellites.tolist(), corrections_m, strict=True):
             for chain in self._chains.get(satellite, ()):
-                chain.predict(_INTERVAL_S, correction_m)
+                chain.predict(FIX_INTERVAL_S, correction_m)
 
     def _centre_on_direct_paths(self, look: Look) -> None:
         """Echoes can mislead a search by more than any cloud could span, so the cloud is first moved as a whole."""

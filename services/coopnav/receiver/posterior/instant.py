@@ -9,11 +9,11 @@ from coopnav.receiver.assisted import Assistance
 from coopnav.receiver.posterior.analysis import POINTS, Posterior, analyse
 from coopnav.receiver.reception import Reception
 from coopnav.receiver.settings import Settings
+from coopnav.receiver.state import FIX_INTERVAL_S
 
 MOST_POINTS = 1000
 
 _SIZES_M = 1.0, 280.0
-_HALF_INTERVAL_S = 0.05
 _TOLERATED_S = 0.3  # the receiver's first fix comes this late, and its last this early
 _LATEST_S = 1.5  # an assisted start on few or weak satellites takes this long
 
@@ -41,8 +41,8 @@ def posterior_at(
     for fix in outputs:
         navigator = outputs.receiver.navigator
         if isinstance(fix, Fix) and navigator and navigator.look:
-            latest = navigator.look, navigator.solution.at(navigator.solution.clock_s), fix
-            if navigator.solution.clock_s >= at_s - _HALF_INTERVAL_S:
+            latest = navigator.look, navigator.fitted, fix
+            if navigator.fitted.clock_s >= at_s - FIX_INTERVAL_S / 2:
                 break
     if latest is None:
         raise CoopnavError(f"mode {settings.mode} has no posterior; choose bdpe or grid.")

@@ -11,6 +11,7 @@ from coopnav.gnss.fix import SIGNAL_USE, Fix, Status
 from coopnav.kernel import Matrix, Table, Vector
 from coopnav.receiver.audit import FEWEST_SATELLITES
 from coopnav.receiver.frontend import Baseband
+from coopnav.receiver.reports import signal_use
 from coopnav.receiver.sky import Sky
 from coopnav.receiver.snapshots import priors
 from coopnav.receiver.snapshots.collective import Agreement
@@ -126,19 +127,15 @@ def _lasting_m2(likelihoods: Likelihoods) -> Matrix:
 
 def _signal_use(likelihoods: Likelihoods, solution: Solution) -> Table:
     view, ranges = likelihoods.view, likelihoods.ranges
-    offsets_m, present = (
-        view.range_design @ (solution.mean - view.solution.mean),
-        likelihoods.log_ratios > _PRESENT_LOG_RATIO,
-    )
+    offsets_m = view.range_design @ (solution.mean - view.solution.mean)
+    present = likelihoods.log_ratios > _PRESENT_LOG_RATIO
     fits = np.array([np.interp(at, ranges.offsets, curve) for at, curve in zip(offsets_m, ranges.values, strict=True)])
-    signals = np.zeros(len(offsets_m), SIGNAL_USE)
-    signals["satellite"], signals["signal"] = view.satellites, view.signal.name
-    signals["azimuth_deg"] = np.degrees(view.sights["azimuth_rad"])
-    signals["elevation_deg"] = np.degrees(view.sights["elevation_rad"])
-    signals["cn0_dbhz"] = np.where(present, likelihoods.cn0_dbhz, np.nan)
-    signals["residual_m"] = np.where(present, ranges.peaks()[0] - offsets_m, np.nan)
-    signals["used"] = present & (fits > -np.minimum(_AGREEING_NATS, likelihoods.log_ratios / 2))
-    return signals
+    return signal_use(
+        view,
+        np.where(present, likelihoods.cn0_dbhz, np.nan),
+        np.where(present, ranges.peaks()[0] - offsets_m, np.nan),
+        present & (fits > -np.minimum(_AGREEING_NATS, likelihoods.log_ratios / 2)),
+    )
 
 
 def _make_fix(solution: Solution, lasting_m2: Matrix, signals: Table, status: Status) -> Fix:
