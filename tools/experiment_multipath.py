@@ -12,33 +12,45 @@ from coopnav.receiver.settings import Settings
 from coopnav.simulator.samples import Echo
 
 RECEIVERS = ("DLL and least squares", "One path", "Two paths", "Four paths (default)")
-SETTLING_FIXES = 20
-STATIC_DELAYS_M = (4, 10, 25, 60, 150, 270, 330)
+FROM_THE_SEARCH = ("One path, from the search", "Two paths, from the search", "Four paths (default), from the search")
+SETTLING_FIXES = 10
+STATIC_DELAYS_M = (4, 10, 25, 60, 150, 270, 330, 450, 600)
 STATIC_AMPLITUDE, STATIC_S, STATIC_FIXES = 0.5, 2.5, 8
 
 
 def rmse(errors_m) -> list[float]:
-    return np.sqrt(np.mean(np.square(errors_m), axis=0)).tolist()
+    return np.sqrt(np.nanmean(np.square(errors_m), axis=0)).tolist()
 
 
 def dynamic(seeds: int, seconds: float):
-    """A row for each seed as it ends, and then all fixes together."""
-    everything, settled = [], []
+    """A row for each seed as it ends, and then all fixes together.
+
+    The paper's receivers are already tracking, so the compared ones start from a solution that has settled, and count
+    from then. A search among echoes can end 200 m off, and the last columns show what each filter makes of that.
+    """
+    everything, uncrowded = [], []
     for seed in range(seeds):
-        scenario = krach.scenario(seconds, seed, krach.random_echoes(seed, seconds))
-        errors_m = [errors for errors, *_ in krach.compare(scenario)]
-        everything, settled = everything + errors_m, settled + errors_m[SETTLING_FIXES:]
-        yield [seed, len(errors_m), *rmse(errors_m)]
+        scenario, rows = krach.scenario(seconds, seed, krach.random_echoes(seed, seconds)), []
+        compared = krach.compare(scenario, [(paths, first) for first in (SETTLING_FIXES, 0) for paths in (1, 2)])
+        for count, ((locks_m, *errors_m), look) in enumerate(compared):
+            rows.append([locks_m if count >= SETTLING_FIXES else np.nan, *errors_m])
+            if krach.most_strong_echoes(scenario, look.view.solution.clock_s) < 2:
+                uncrowded.append(rows[-1])
+        everything += rows
+        yield [seed, len(rows), *rmse(rows)]
     yield ["all", len(everything), *rmse(everything)]
-    yield ["all but each run's first 2 s of fixes", len(settled), *rmse(settled)]
+    yield ["median error", len(everything), *np.nanmedian(everything, axis=0).tolist()]
+    if uncrowded:
+        yield ["at most one strong echo a satellite", len(uncrowded), *rmse(uncrowded)]
 
 
 def static():
     """One echo in phase on the first satellite; errors and probability over the last fixes."""
     for delay_m in STATIC_DELAYS_M:
         scenario = krach.scenario(STATIC_S, 0, [Echo(krach.satellites()[0], delay_m, STATIC_AMPLITUDE)])
-        errors_m, echoes, _ = zip(*list(krach.compare(scenario))[-STATIC_FIXES:], strict=True)
-        yield [delay_m, *rmse(errors_m), *np.mean([(each[0].probability, each[0].delay_m) for each in echoes], axis=0)]
+        errors_m, looks = zip(*list(krach.compare(scenario))[-STATIC_FIXES:], strict=True)
+        echoes = [(look.echoes[0].probability, look.echoes[0].delay_m) for look in looks]
+        yield [delay_m, *rmse(errors_m), *np.mean(echoes, axis=0)]
 
 
 def clean(seeds: int, seconds: float):
@@ -70,7 +82,8 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, help="default: 30 with echoes, 10 without")
     given = parser.parse_args()
     if given.experiment == "dynamic":
-        print_table(["Seed", "Fixes", *RECEIVERS], dynamic(given.seeds or 10, given.seconds or 30.0))
+        rows = dynamic(given.seeds or 10, given.seconds or 30.0)
+        print_table(["Seed", "Fixes", *RECEIVERS[:3], *FROM_THE_SEARCH], rows)
     elif given.experiment == "clean":
         print_table(["Mode", "Fixes", "3D RMSE (m)"], clean(given.seeds or 2, given.seconds or 10.0))
     else:

@@ -93,6 +93,12 @@ def random_echoes(seed: int, seconds: float) -> Iterator[Echo]:
             time_s = until_s + random.exponential(PAUSE_S)
 
 
+def most_strong_echoes(of: SampleScenario, time_s: float) -> int:
+    """On any one satellite. Two of them can outweigh its direct path."""
+    alive = [each.satellite for each in of.echoes if each.from_s <= time_s < each.until_s and each.amplitude > WEAK[1]]
+    return max(map(alive.count, alive), default=0)
+
+
 def scenario(seconds: float, seed: int, echoes: Sequence[Echo]) -> SampleScenario:
     """A car on a circle of 100 m at 10 m/s."""
     return SampleScenario(
@@ -170,13 +176,19 @@ class Passenger:
         return self.filter.mean[:3]
 
 
-def compare(of: SampleScenario, other_paths: Sequence[int] = (1, 2)) -> Iterator[tuple[list[float], list, Look]]:
-    """For each fix: the 3D errors of the DLLs, the other filters and the default one; the echoes; the look."""
+def compare(
+    of: SampleScenario, others: Sequence[tuple[int, int]] = ((1, 0), (2, 0))
+) -> Iterator[tuple[list[float], Look]]:
+    """For each fix: the 3D errors of the DLLs, the other filters and the default one; and the default one's look.
+
+    Each of `others` is a number of paths, and the fix at which that filter takes over the default one's solution.
+    At fix 0 that is the search's. Before then its error is NaN.
+    """
     settings = Settings(mode="multipath", seed=of.seed)
     outputs, locks = reception(of, settings), DelayLocks()
-    others = [Passenger(replace(settings, paths=paths)) for paths in other_paths]
-    for fix in (each for each in outputs if isinstance(each, Fix)):
+    passengers = [(Passenger(replace(settings, paths=paths)), first) for paths, first in others]
+    for count, fix in enumerate(each for each in outputs if isinstance(each, Fix)):
         navigator = outputs.receiver.navigator
         look, truth_m = navigator.look, of.place(navigator.solution.time_ns).ecef_m()
-        positions_m = [locks.step(look, outputs.receiver.samples), *(each.step(look) for each in others)]
-        yield [*(math.dist(each, truth_m) for each in positions_m), error_m(of, fix)], navigator.filter.echoes, look
+        errors_m = [math.dist(each.step(look), truth_m) if count >= first else math.nan for each, first in passengers]
+        yield [math.dist(locks.step(look, outputs.receiver.samples), truth_m), *errors_m, error_m(of, fix)], look
