@@ -64,7 +64,7 @@ def search(
         hits, product, power = [], np.empty_like(spectra), np.empty(cells, np.float32)
         for satellite, at in wanted:
             code = code_spectrum(signal, satellite, cells)[-(at // per_line) % cells :][:cells]
-            np.fft.ifft(np.multiply(spectra, code, out=product), out=product)
+            np.fft.ifft(np.multiply(spectra, code, out=product), out=product)  # type: ignore[arg-type]  # as below
             advance = np.rint(group_cells * (at * bin_hz - tuning_hz) / signal.carrier_hz).astype(np.int64)
             add_powers(product.view(np.float32), advance, power)
             cell, strength, score, prominence = judge_row(power, len(groups))
