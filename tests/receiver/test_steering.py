@@ -92,7 +92,8 @@ def test_after_a_tunnel_of_15_s_the_fix_is_back_within_10_m_in_2_s():
     )
     assert np.allclose(np.diff(outcome.times_s), 0.1, atol=1e-9)
     assert set(outcome.statuses[outcome.between(1.3, 15.9)]) == {"coasted"}
-    assert outcome.errors_m[outcome.between(15, 16)].min() > 200 and outcome.drms_m[outcome.between(15, 16)].min() > 40
+    deep = outcome.between(15, 15.95)  # a later look already hears the sky
+    assert outcome.errors_m[deep].min() > 200 and outcome.drms_m[deep].min() > 40
     assert (
         set(outcome.statuses[outcome.between(17)]) == {"measured"} and outcome.errors_m[outcome.between(17)].max() < 10
     )
