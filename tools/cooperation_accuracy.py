@@ -1,7 +1,7 @@
 """Accuracy of cooperation: on the real pairs, and in a simulated city.
 
 python tools/cooperation_accuracy.py real
-python tools/cooperation_accuracy.py fleet [--seeds 20] [--seconds 60] [--height 30] [--rate 1] [--only NAME ...]
+python tools/cooperation_accuracy.py fleet [--seeds 20] [--first-seed 0] [--seconds 60] [--height 30] [--only NAME ...]
 """
 
 import argparse
@@ -67,7 +67,8 @@ def fleet_rows(arguments: argparse.Namespace) -> Iterator[list[object]]:
     for name in arguments.only or CASES:
         title, case = CASES[name]
         scenario = Scenario(city=City(arguments.height), rate_hz=arguments.rate)
-        runs = [fleet_errors(replace(scenario, seed=seed), arguments.seconds, case) for seed in range(arguments.seeds)]
+        seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
+        runs = [fleet_errors(replace(scenario, seed=seed), arguments.seconds, case) for seed in seeds]
         whole, settled = np.vstack(runs), [run[run[:, 0] >= WARM_UP_S] for run in runs]
         rows, shared_m = np.vstack(settled), _rms(np.array([run[:, 2:4].mean(0) for run in settled]))
         within = np.mean(np.hypot(rows[:, 4], rows[:, 5]) <= 2 * rows[:, 1])
@@ -110,6 +111,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", choices=("real", "fleet"))
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--height", type=float, default=City().height_m, help="of the buildings, in metres")
     parser.add_argument("--rate", type=float, default=1.0)

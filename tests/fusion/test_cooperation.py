@@ -213,6 +213,16 @@ def test_a_fault_that_five_satellites_cannot_place_is_found_by_a_neighbour():
     assert engine.diagnostics.warnings[0].startswith(f"{satellite_name(few[1])} is excluded")
 
 
+def test_cars_in_streets_find_a_faulty_satellite_together():
+    scenario, cars = Scenario(), city_vehicles(10)
+    seen = next(simulate_drive(OPEN, cars[0])).epoch.signals
+    faulty = int(seen["satellite"][seen["cn0_dbhz"].argmax()])
+    fleet = CooperativeFleet(replace(scenario, faults=(SatelliteFault(faulty, 60.0, from_s=4),)), cars)
+    assert list(fleet.run(10))
+    warnings = [warning for engine in fleet.engines.values() for warning in engine.diagnostics.warnings]
+    assert len(warnings) >= 5 and all(text.startswith(f"{satellite_name(faulty)} is excluded") for text in warnings)
+
+
 @pytest.mark.parametrize(
     ("own_hz", "peer_hz", "offset_s", "stated", "limit_m"),
     [(1, 1, 0.0, True, 0.5), (5, 1, 0.37, True, 0.8), (1, 10, 0.043, True, 0.5), (1, 1, 0.3, False, 0.8)],

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from coopnav.fusion.cooperation.settings import SETTINGS, CodeModel
+from coopnav.fusion.cooperation.sightings import loss_db, strongest_dbhz
 from coopnav.gnss.signals import SATELLITE_IDS
 from coopnav.kernel import Matrix, Table, kernel
 
@@ -13,6 +15,7 @@ MOST_FAULTY = 2
 
 _LEAST_FAULT_M, _FAULT_SIGMAS = 10.0, 5.0
 _NOISIEST_M2 = 2.5**2  # a weaker signal may well be a reflection
+_MOST_LOSS_DB = 2.0  # in a street, where all the cars in a lane may share one reflection
 _WITNESS_SATELLITES = 7  # enough to tell which one is at fault
 _NEEDED_VOTES = 4.0  # one witness under an open sky, or four between buildings
 _OPEN_SKY = 0.18  # the mean square of the sound signals' directions across the narrowest way; a street gives half
@@ -26,12 +29,11 @@ def faulty_satellites(witnesses: Iterable[tuple[Table, bool]], own: Table) -> di
     """The satellites whose range all but a few witnesses find wrong by the same amount, and that amount.
 
     A witness is its sightings and whether it is surveyed; `own` is the vehicle's last sightings.
-    A reflection is one antenna's own and differs from
-    the next one's. A satellite's fault is everybody's.
+    A reflection is weak, and mostly differs from one antenna to the next. A satellite's fault is everybody's.
     """
     tally = np.zeros((SATELLITE_IDS, 4))
     for sightings, surveyed in witnesses:
-        _vote(tally, sightings, surveyed)
+        _vote(tally, sightings, surveyed, SETTINGS.network.code)
     faults = {}
     for satellite in np.flatnonzero(tally[:, _VOTES] >= _NEEDED_VOTES).tolist():
         seen, votes, total_m, squares_m2 = tally[satellite].tolist()
@@ -50,7 +52,7 @@ def _cleared(own: Table, satellite: int, bias_m: float) -> bool:
 
 
 @kernel
-def _vote(tally: Matrix, sightings: Table, surveyed: bool) -> None:
+def _vote(tally: Matrix, sightings: Table, surveyed: bool, model: CodeModel) -> None:
     sound = misfits = 0
     east = north = cross = 0.0
     for seen in sightings:
@@ -63,8 +65,10 @@ def _vote(tally: Matrix, sightings: Table, surveyed: bool) -> None:
         return
     narrowest = ((east + north) / 2 - math.hypot((east - north) / 2, cross)) / sound
     votes = _NEEDED_VOTES if misfits <= 1 + sound // 10 and (surveyed or narrowest > _OPEN_SKY) else 1.0
+    clear_dbhz = strongest_dbhz(sightings)
     for seen in sightings:
-        if seen.primary and seen.code_m2 < _NOISIEST_M2:
+        direct = votes == _NEEDED_VOTES or loss_db(seen, clear_dbhz, model) < _MOST_LOSS_DB
+        if seen.primary and seen.code_m2 < _NOISIEST_M2 and direct:
             row = tally[seen.satellite]
             row[_SEEN] += votes
             if abs(seen.excess_m) > max(_LEAST_FAULT_M, _FAULT_SIGMAS * math.sqrt(seen.code_m2 + seen.lasting_m2)):

@@ -32,7 +32,7 @@ _FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a reference that would move the fix
 _SHARED_M2, _STREET_DOUBT = 2.0, 4.0
 """All that a baseline removes is the error that both ends share. Its variance beyond that is from reflections, which
 the other estimates handle better, and counts this many times more against it."""
-_ALONE_DOUBT = 1.5  # the network holds the same code, so the stand-alone estimate must be clearly the better to count
+_ALONE_DOUBT = 2.0  # the network holds the same code, so the stand-alone estimate must be clearly the better to count
 _IDENTITY = np.eye(3)
 
 Look = tuple[Vector, Matrix, Table]

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnav.filters.algebra import invert_in_place
 from coopnav.filters.kalman import FIXED, Belief, Slots, decay, find, reset, update
 from coopnav.filters.reweighting import tail_weight
 from coopnav.fusion.cooperation.layout import DISTRICT, FIXED_STATES, IONOSPHERE, MEMBER_KEYS
@@ -80,8 +79,8 @@ class Network:
     def move(self, station: int, change_m: Vector, change_m2: Matrix) -> None:
         """A member's stated position has become wrong by this much more."""
         if station in self._receivers:
-            belief, change_m2 = self._belief, change_m2 * self._model.odometry_scale
-            _move(belief.mean, belief.covariance, belief.keys, station, change_m, change_m2)
+            belief = self._belief
+            _move(belief.mean, belief.covariance, belief.keys, station, change_m, change_m2, self._model)
 
     def widening(self, station: int) -> float:
         """From the filter's covariance to the reported one. Reflections that pass for direct signals all err alike."""
@@ -108,7 +107,6 @@ class Network:
         for visit in visits:
             station, receiver = visit.station, self._receivers[visit.station]
             _place(*state, station, visit.stated_m, visit.stated_m2, station in joining, model)
-            _yield_to_stated(*state, station, visit.stated_m2, step_s, model)
             apply_code(*state, station, visit.sightings, visit.time_s, visit.driven_m, receiver, model.code)
 
     def solve(self, links: list[Link], foreseen: list[Link]) -> Solution:
@@ -149,7 +147,7 @@ class Network:
     def _apply(self, solution: Solution, links: list[Link]) -> None:
         for link in links:
             if link.ends[0] in self._receivers and link.ends[1] in self._receivers:
-                _apply_range(*solution, *link, self._model)
+                _apply_range(solution.mean, solution.covariance, solution.keys, *link, self._model)
                 self.ranged.update(link.ends)
 
 
@@ -200,22 +198,6 @@ def _place(
 
 
 @kernel
-def _yield_to_stated(
-    mean: Vector, covariance: Matrix, keys: Slots, station: int, stated_m2: Matrix, step_s: float, model: NetworkModel
-) -> None:
-    """Admit doubt where a member's own estimator disagrees, or the filter could stay locked on reflections."""
-    first, precision, squares = find(keys, station * MEMBER_KEYS), stated_m2.copy(), 0.0
-    apart_m = mean[first : first + 3]
-    for axis in range(3 if invert_in_place(precision) else 0):
-        squares += apart_m[axis] * dot3(precision[axis], apart_m)
-    if squares > model.quarrel_sigmas**2:
-        share = (1 - model.quarrel_sigmas**2 / squares) * min(step_s / model.yields_s, 1.0)
-        for row in range(3):
-            for column in range(3):
-                covariance[first + row, first + column] += share * (apart_m[row] * apart_m[column])
-
-
-@kernel
 def _age(mean: Vector, covariance: Matrix, keys: Slots, step_s: float, model: NetworkModel) -> None:
     """Let the shared errors and the delays drift. A satellite that is new gets its prior."""
     kept = math.exp(-step_s / model.shared_lasts_s)
@@ -227,12 +209,21 @@ def _age(mean: Vector, covariance: Matrix, keys: Slots, step_s: float, model: Ne
 
 
 @kernel
-def _move(mean: Vector, covariance: Matrix, keys: Slots, station: int, change_m: Vector, change_m2: Matrix) -> None:
-    first = find(keys, station * MEMBER_KEYS)
+def _move(
+    mean: Vector,
+    covariance: Matrix,
+    keys: Slots,
+    station: int,
+    change_m: Vector,
+    change_m2: Matrix,
+    model: NetworkModel,
+) -> None:
+    first, trace_m2 = find(keys, station * MEMBER_KEYS), change_m2[0, 0] + change_m2[1, 1] + change_m2[2, 2]
+    scale = min(model.odometry_scale + trace_m2 / model.doubtful_step_m**2, model.most_odometry_scale)
     for row in range(3):
         mean[first + row] += change_m[row]
         for column in range(3):
-            covariance[first + row, first + column] += (change_m2[row, column] + change_m2[column, row]) / 2
+            covariance[first + row, first + column] += scale * (change_m2[row, column] + change_m2[column, row]) / 2
 
 
 @kernel

@@ -8,7 +8,7 @@ from coopnav.filters.kalman import Slots, find, reset, update
 from coopnav.filters.reweighting import median, reweigh
 from coopnav.fusion.cooperation.layout import CLOCK, IONOSPHERE, MEMBER_KEYS, delay_key, satellite_key
 from coopnav.fusion.cooperation.settings import CodeModel
-from coopnav.fusion.cooperation.sightings import group_median_m
+from coopnav.fusion.cooperation.sightings import group_median_m, loss_db, strongest_dbhz
 from coopnav.fusion.kalman.evidence import TYPICAL_SIGMAS, distrust, final_variance, relearned_scale, repetition
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, SATELLITE_IDS, System
 from coopnav.kernel import Matrix, Row, Table, Vector, kernel
@@ -62,7 +62,7 @@ def apply_code(
     used, step_s = used[:count], time_s - receiver.measured_s if receiver.measured_s else 0.0
     memories = step_s / model.lasts_s + (driven_m - receiver.driven_m) / model.lasts_m if step_s else 0.0
     receiver.measured_s, receiver.driven_m = time_s, driven_m
-    _learn_clear_level(used, step_s, receiver, model)
+    _learn_clear_level(receiver, used, step_s)
     slots, design, innovations = _linearise(mean, covariance, keys, station, used)
     variances = np.empty(count)
     for at in range(count):
@@ -70,12 +70,7 @@ def apply_code(
 
     foreseen = _foreseen_covariance(covariance, slots, design)
     weights, residuals = reweigh(np.eye(count), innovations, variances, foreseen, model.tails)
-    pace = step_s / model.learning_s
-    receiver.scale = relearned_scale(receiver.scale, residuals, variances, TYPICAL_SIGMAS, pace, model.least_scale)
-    lopsided = 0
-    for at in range(count):
-        lopsided += (weights[at] < 0.5) * (1 if residuals[at] > 0 else -1)
-    receiver.reflected_share += (max(lopsided, 0) / count - receiver.reflected_share) * min(pace, 1.0)
+    _learn_surroundings(receiver, residuals, variances, weights, step_s, model)
 
     kept, doubt = math.exp(-memories), distrust(weights, model.distrust_power, 0.0)
     for satellite in range(SATELLITE_IDS):
@@ -95,22 +90,28 @@ def _ranges(seen: Row) -> bool:
 
 
 @kernel
-def _learn_clear_level(sightings: Table, step_s: float, receiver: Row, model: CodeModel) -> None:
-    """Follow the mean of the two strongest signals."""
-    first = second = 0.0
-    for seen in sightings:
-        first, second = max(first, seen.strength_dbhz), max(second, min(first, seen.strength_dbhz))
-    gap_db = (first + second) / 2 - receiver.clear_dbhz
+def _learn_surroundings(
+    receiver: Row, residuals: Vector, variances: Vector, weights: Vector, step_s: float, model: CodeModel
+) -> None:
+    """The noise level; and the share of reflections, as long outliers beyond short ones."""
+    pace, lopsided = step_s / model.learning_s, 0
+    receiver.scale = relearned_scale(receiver.scale, residuals, variances, TYPICAL_SIGMAS, pace, model.least_scale)
+    for at in range(len(weights)):
+        lopsided += (weights[at] < 0.5) * (1 if residuals[at] > 0 else -1)
+    receiver.reflected_share += (max(lopsided, 0) / len(weights) - receiver.reflected_share) * min(pace, 1.0)
+
+
+@kernel
+def _learn_clear_level(receiver: Row, sightings: Table, step_s: float) -> None:
+    gap_db = strongest_dbhz(sightings) - receiver.clear_dbhz
     pace = step_s / (_CLEAR_RISES_S if gap_db > 0 else _CLEAR_FALLS_S) if receiver.clear_dbhz else 1.0
     receiver.clear_dbhz += gap_db * min(pace, 1.0)
 
 
 @kernel
 def _variance_m2(seen: Row, receiver: Row, model: CodeModel) -> float:
-    """A signal that is weaker than its elevation explains has probably come round a building."""
-    low_db = model.horizon_db * (1 - seen.rise)
-    loss_db = max(receiver.clear_dbhz - low_db - seen.strength_dbhz, 0.0)
-    noise_m2 = model.clear_m**2 * 10 ** (loss_db / model.tenfold_db + low_db / 20)
+    tenfolds = loss_db(seen, receiver.clear_dbhz, model) / model.tenfold_db + model.horizon_db * (1 - seen.rise) / 20
+    noise_m2 = model.clear_m**2 * 10**tenfolds
     channels_m2 = model.glonass_m**2 * (seen.satellite // NUMBERS_PER_SYSTEM == System.GLONASS)
     return receiver.scale * ((model.floor_m / max(seen.rise, 0.1)) ** 2 + noise_m2) + channels_m2
 

@@ -51,15 +51,15 @@ class CodeModel(NamedTuple):
 
     tails: Tails = Tails(7.0, 1.2, 2.0)  # a reflection can only lengthen a range
     floor_m: float = 0.6  # multipath near the antenna, at the zenith
-    clear_m: float = 0.45  # noise of an unobstructed signal from there
-    horizon_db: float = 11.0  # how much weaker an unobstructed signal is at the horizon
-    tenfold_db: float = 3.2  # the loss beyond that which makes the variance tenfold
+    clear_m: float = 0.55  # noise of an unobstructed signal from there
+    horizon_db: float = 10.0  # how much weaker an unobstructed signal is at the horizon
+    tenfold_db: float = 3.0  # the loss beyond that which makes the variance tenfold
     glonass_m: float = 1.0  # receivers delay its frequency channels differently
     lasts_s: float = 18.0  # multipath stays the same for this long at rest,
-    lasts_m: float = 8.0  # and over this distance in motion
+    lasts_m: float = 14.0  # and over this distance in motion
     newcomer_share: float = 0.1  # a satellite's first range counts as this much of an independent one
     distrust_power: float = 0.4  # see `evidence.distrust`
-    first_scale: float = 1.0  # of the variances, until it is learned
+    first_scale: float = 1.5  # of the variances, until it is learned
     least_scale: float = 0.5
     learning_s: float = 20.0
 
@@ -69,9 +69,9 @@ class NetworkModel(NamedTuple):
     tails: Tails = Tails(8.0, 1.2, 1.0)  # an obstacle can only lengthen a range
     range_m: float = 0.2  # antenna delays and multipath, which a sensor's own figure leaves out
     stamp_s: float = 0.005
-    odometry_scale: float = 3.0  # of its variance, since its errors last
-    quarrel_sigmas: float = 1.0  # a member that is further than this from its stated position
-    yields_s: float = 5.0  # has all of that distance turned into doubt within this time
+    odometry_scale: float = 3.0  # of its variance, since its errors last,
+    doubtful_step_m: float = 0.07  # plus that variance over the square of this: reflected carriers mislead it,
+    most_odometry_scale: float = 30.0  # up to this
     reflected_widening: float = 2.5  # of the reported covariance, times the share of ranges that are reflections
     shared_lasts_s: float = 1800.0  # the errors of orbits, clocks and the atmosphere
     district_m: float = 1.0  # on each axis: the part of a stand-alone error that neighbours share

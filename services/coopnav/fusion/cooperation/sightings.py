@@ -10,13 +10,13 @@ import numpy as np
 
 from coopnav.filters.least_squares import damped_step, normal_equations
 from coopnav.filters.reweighting import Tails, median, reweigh, tail_weight
-from coopnav.fusion.cooperation.settings import BaselineModel, OdometryModel
+from coopnav.fusion.cooperation.settings import BaselineModel, CodeModel, OdometryModel
 from coopnav.fusion.kalman.biases import IONOSPHERE_MISSED, pierce_reach
 from coopnav.fusion.measurements import line_of_sight
 from coopnav.fusion.noise import code_variance_m2, lasting_variance_m2, strength_dbhz, weakness
 from coopnav.gnss.epoch import HALF_CYCLE, LOST_LOCK
 from coopnav.gnss.signals import BAND_STEP, NUMBERS_PER_SYSTEM, System
-from coopnav.kernel import Matrix, Table, Vector, kernel
+from coopnav.kernel import Matrix, Row, Table, Vector, kernel
 
 SIGHTING = np.dtype(
     [
@@ -98,6 +98,22 @@ def fit_alone(sightings: Table, prior_m2: Matrix) -> Vector:
     shift_m = np.zeros(3 + size)
     damped_step(normal, explained, _DAMPING, shift_m)
     return shift_m[:3].copy()
+
+
+@kernel
+def strongest_dbhz(sightings: Table) -> float:
+    """The mean of the two strongest satellites."""
+    first = second = 0.0
+    for seen in sightings:
+        if seen.primary:
+            first, second = max(first, seen.strength_dbhz), max(second, min(first, seen.strength_dbhz))
+    return (first + second) / 2
+
+
+@kernel
+def loss_db(seen: Row, clear_dbhz: float, model: CodeModel) -> float:
+    """How much weaker a signal is than its elevation explains. One that has lost much has come round a building."""
+    return max(clear_dbhz - model.horizon_db * (1 - seen.rise) - seen.strength_dbhz, 0.0)
 
 
 @kernel
