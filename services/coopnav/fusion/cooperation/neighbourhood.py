@@ -173,7 +173,7 @@ class Neighbourhood:
         if not self.solution:
             return None
         correction_m, covariance_m2 = self.solution.of(self.station)
-        if trust.is_gross(correction_m, self.own.stated_m2) or not covariance_m2.diagonal().min() > 0:
+        if trust.is_too_far(correction_m, self.own) or not covariance_m2.diagonal().min() > 0:
             self.network.clear()
             self.solution = None
             self._diagnostics.skip("inconsistent neighbours", "their ranges or code contradict the own estimate")

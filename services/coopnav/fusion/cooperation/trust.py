@@ -15,6 +15,7 @@ from coopnav.kernel import Matrix, Vector, kernel
 
 _GROSS_M, _GROSS_SIGMAS = 15.0, 4.0
 """An honest stand-alone estimate is seldom wrong by both."""
+_LOCKED_DOUBT = 2.0  # on the variance of an estimate that reflections hold in the wrong place, and the network frees
 _STATION_LEVEL_M, _STATION_UP_M = 10.0, 20.0  # beyond what the ionosphere does to a fix under an open sky
 _WIDE_M2 = np.eye(3) * 1000.0**2
 _FEWEST_SIGNALS = 4
@@ -22,10 +23,16 @@ _STRIKES = 3  # in a row; until then a neighbour is left out but not reported
 _DOUBT_NS, _QUARANTINE_NS = SECOND_NS // 2, 60 * SECOND_NS
 
 
-def is_gross(error_m: Vector, covariance_m2: Matrix) -> bool:
+def _is_gross(error_m: Vector, covariance_m2: Matrix) -> bool:
     """Whether an error is beyond both limits along its own direction, or is no number."""
     squared_m2 = dot3(error_m, error_m)
     return not (squared_m2 < _GROSS_M**2 or squared_m2**2 < _GROSS_SIGMAS**2 * (error_m @ covariance_m2 @ error_m))
+
+
+def is_too_far(correction_m: Vector, own: Trail) -> bool:
+    """Whether no stand-alone estimate needs such a correction. Between buildings its height is twice as wrong."""
+    up = own.stated_m / math.sqrt(dot3(own.stated_m, own.stated_m))
+    return _is_gross(correction_m - up * dot3(correction_m, up) / 2, own.stated_m2 * _LOCKED_DOUBT)
 
 
 def misplaced_station(neighbour: Neighbour) -> str | None:
@@ -47,7 +54,7 @@ def misplaced_station(neighbour: Neighbour) -> str | None:
 def misplaced_vehicle(neighbour: Neighbour, own: Trail) -> str | None:
     """What is wrong, if the baseline contradicts the stated positions and the neighbour's measurements side with it."""
     error_m, covariance_m2 = neighbour.pair.error(own, neighbour.trail)
-    if not is_gross(error_m, covariance_m2 + own.stated_m2 + neighbour.trail.stated_m2):
+    if not _is_gross(error_m, covariance_m2 + own.stated_m2 + neighbour.trail.stated_m2):
         return None
     squared_m2 = dot3(error_m, error_m)
     shift_m = _own_shift_m(neighbour)
