@@ -1,10 +1,11 @@
 """One partition as its lease's holder sees it: what may be read, and what may be committed."""
 
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+import msgpack
 from redis.exceptions import LockError
 
 from coopnav.runtime.keys import PartitionKeys
@@ -12,8 +13,8 @@ from coopnav.runtime.store import UNAVAILABLE, Script, Store
 
 _COMMIT = Script("commit")
 
-Write = Sequence[Any]
-"""A Redis command on a key of the partition."""
+Write = Sequence[str | bytes]
+"""A Redis command on a key of the partition. Numbers are text: Lua might give a large one an exponent."""
 
 
 class LeaseLost(Exception):
@@ -46,12 +47,10 @@ class Lease:
         with suppress(LockError, *UNAVAILABLE):
             await self._lock.release()
 
-    async def commit(self, position: bytes, writes: Iterable[Write]) -> None:
+    async def commit(self, position: bytes, writes: list[Write]) -> None:
         """Move the position and make the writes, together or not at all."""
-        arguments = [self._lock.local.token, self.position, position]
-        for write in writes:
-            arguments.append(len(write))
-            arguments += write
+        # As one argument: the client takes ten times as long to send the words singly. Redis's Lua knows no `bin`.
+        arguments = self._lock.local.token, self.position, position, msgpack.packb(writes, use_bin_type=False)
         if not await self._store.run(_COMMIT, (self.keys.lease, self.keys.position), arguments):
             raise LeaseLost
         self.position = position

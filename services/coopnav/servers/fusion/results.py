@@ -39,14 +39,15 @@ class Results:
         writes: list[Write] = []
         for stream, batch in ((keys.feed, self._feed), (keys.shares, self._shares)):
             if data := batch.SerializeToString():
-                writes.append(("XADD", stream, "MINID", "~", now_ms - _NEWS_KEPT_MS, "*", "d", data))
+                writes.append(("XADD", stream, "MINID", "~", str(now_ms - _NEWS_KEPT_MS), "*", "d", data))
         for vehicle, count in self.fused.items():
-            writes += ("HINCRBY", vehicle.keys.ledger, "waiting", -count), *vehicle.new_warnings()
+            writes += ("HINCRBY", vehicle.keys.ledger, "waiting", str(-count)), *vehicle.new_warnings()
+        most, kept_ms = str(settings.track_max_fixes), str(round(settings.track_retention_s * 1000))
         for vehicle, fixes in self._tracks.items():
             track = vehicle.keys.track
-            writes += [("XADD", track, "MAXLEN", "~", settings.track_max_fixes, "*", "f", data) for data in fixes]
-            writes.append(("PEXPIRE", track, round(settings.track_retention_s * 1000)))
-            writes.append(("HINCRBY", vehicle.keys.ledger, "fixes", len(fixes)))
+            writes += [("XADD", track, "MAXLEN", "~", most, "*", "f", data) for data in fixes]
+            writes.append(("PEXPIRE", track, kept_ms))
+            writes.append(("HINCRBY", vehicle.keys.ledger, "fixes", str(len(fixes))))
         for vehicle, (news, fix) in self._latest.items():
             if fix.signals is not None:
                 news.fix.signals.CopyFrom(signals_to_wire(fix.signals))

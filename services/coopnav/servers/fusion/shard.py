@@ -135,8 +135,8 @@ class Shard:
         writes = results.writes(keys, settings, now_ms)
         for vehicle in saved:
             expired_ms = max(0, now_ms - round(settings.track_retention_s * 1000))
-            writes += vehicle.checkpoint(), *vehicle.new_warnings(), ("ZADD", keys.seen, now_ms, vehicle.name)
-            writes.append(("XTRIM", vehicle.keys.track, "MINID", expired_ms))
+            writes += vehicle.checkpoint(), *vehicle.new_warnings(), ("ZADD", keys.seen, str(now_ms), vehicle.name)
+            writes.append(("XTRIM", vehicle.keys.track, "MINID", str(expired_ms)))
         await self.lease.commit(position, [*writes, *self._trim()])
         results.count_as_committed()
 

@@ -115,7 +115,7 @@ class Vehicle:
             profile=self.profile,
             engine=snapshot_to_wire(self._engine.snapshot()),
         )
-        write = ["HSET", self.keys.state, "checkpoint", checkpoint.SerializeToString()]
+        write: list[str | bytes] = ["HSET", self.keys.state, "checkpoint", checkpoint.SerializeToString()]
         if navigation.revision != self._stored_revision:
             write += "navigation", snapshot_to_wire(navigation.snapshot()).SerializeToString()
             self._stored_revision = navigation.revision
