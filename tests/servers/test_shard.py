@@ -155,7 +155,7 @@ def test_the_checkpoints_of_vehicles_that_began_together_are_spread_out(with_sto
         due_s = time.monotonic() + shards.CHECKPOINT_AFTER_S
         for quarter in range(10):
             monkeypatch.setattr(shards, "time", Mock(time=time.time, monotonic=lambda at=quarter: due_s + at / 4))
-            await shard.work([])
+            await shard.commit()
             counts.append(await store.call("EXISTS", *(shard.lease.keys.of(name).state for name in names)))
         assert max(np.diff([0, *counts])) <= 4 and counts[-1] == 20
         assert await store.call("XLEN", shard.lease.keys.inbox) == 0

@@ -87,7 +87,8 @@ async def take_over(store, vehicle):
 async def work_off(store, shard):
     inbox = shard.lease.keys.inbox
     while found := await store.read({inbox: shard.cursor}, 64, 0):
-        await shard.work(found[inbox])
+        await shard.apply(found[inbox])
+        await shard.commit()
 
 
 async def fuse(store, vehicle, records, options=None, **profile):

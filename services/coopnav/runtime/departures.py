@@ -4,7 +4,7 @@ import asyncio
 import time
 
 _GATHER_S = 0.001
-_REST_S = 0.014
+_REST_S = 0.007
 _CROWD = 4  # callers in one departure, from which the event loop counts as busy
 
 

@@ -19,7 +19,7 @@ from coopnav.servers.fusion.shard import Shard
 
 _ENTRIES_PER_READ = 64
 _WAIT_S = 0.1
-_SHORTEST_ROUND_S = 0.015  # lets entries gather, since a round trip costs more than an epoch
+_SHORTEST_ROUND_S = 0.008  # lets entries gather, since a round trip costs more than an epoch
 _RENEWALS_PER_LEASE = 5
 _TIDY_EVERY_S = 15.0
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class Replica:
         self._store = store
         self._shards: dict[str, Shard] = {}  # by the key of the inbox
         self._balanced_s = self._tidied_s = -math.inf
+        self._commits: Awaitable[object] = asyncio.gather()
 
     async def run(self, stopping: threading.Event) -> None:
         while not stopping.is_set():
@@ -47,20 +48,27 @@ class Replica:
                 await self._round()
             except UNAVAILABLE:
                 await asyncio.sleep(RETRY_S)
+        await self._commits
         await asyncio.gather(*map(self._hand_back, list(self._shards.values())))
 
     async def _round(self) -> None:
+        """Redis stores one round's results while the next is read and applied."""
         started_s = time.monotonic()
         if started_s - self._balanced_s > self._store.settings.lease_s / _RENEWALS_PER_LEASE:
+            await self._commits
             await self._balance()
             self._balanced_s = started_s
         if started_s - self._tidied_s > _TIDY_EVERY_S:
+            await self._commits
             await asyncio.gather(*(self._guarded(shard, shard.tidy()) for shard in self._shards.values()))
             self._tidied_s = started_s
         cursors = {key: shard.cursor for key, shard in self._shards.items()}
         found = await self._store.read(cursors, _ENTRIES_PER_READ, _WAIT_S)
         busy = [(shard, found.get(key, ())) for key, shard in self._shards.items() if key in found or shard.has_overdue]
-        await asyncio.gather(*(self._guarded(shard, shard.work(entries)) for shard, entries in busy))
+        await asyncio.gather(*(self._guarded(shard, shard.apply(entries)) for shard, entries in busy))
+        await self._commits
+        held = (shard for shard, _ in busy if self._shards.get(shard.lease.keys.inbox) is shard)
+        self._commits = asyncio.gather(*(self._guarded(shard, shard.commit()) for shard in held))
         await asyncio.sleep(started_s + _SHORTEST_ROUND_S - time.monotonic())
 
     async def _balance(self) -> None:

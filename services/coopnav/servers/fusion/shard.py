@@ -44,6 +44,7 @@ class Shard:
         self._store = store
         self._vehicles: dict[str, Vehicle] = {}
         self._unsaved: dict[Vehicle, tuple[bytes, float]] = {}  # since which entry and when, oldest first
+        self._results = Results()
         self._next_checkpoint_s = 0.0
         self._trimmed_to = b""
 
@@ -52,23 +53,26 @@ class Shard:
         _, since_s = next(iter(self._unsaved.values()), (b"", math.inf))
         return time.monotonic() > max(since_s + CHECKPOINT_AFTER_S, self._next_checkpoint_s)
 
-    async def work(self, entries: Sequence[StreamEntry]) -> None:
-        """Apply the entries after `cursor`, or as many as fit a turn, and commit."""
+    async def apply(self, entries: Sequence[StreamEntry]) -> None:
+        """Take the entries after `cursor`, or as many as fit a turn. The last commit may still be under way."""
         parsed = [(entry_id, fields[b"v"].decode(), _parse(fields[b"d"])) for entry_id, fields in entries]
         await self._load(parsed)
-        results, committed = Results(), entry_order(self.lease.position)
+        results, committed = self._results, entry_order(self.lease.position)
         end_s = time.monotonic() + _ROUND_S
         for entry_id, sender, entry in parsed:
             self._apply(entry_id, sender, entry, results if entry_order(entry_id) > committed else None)
             self.cursor = entry_id
             if time.monotonic() > end_s:
                 break
-        await self._commit(results, self._take_overdue())
+
+    async def commit(self) -> None:
+        """Store what has been applied. Call it only after the last one has succeeded."""
+        await self._commit(self._take_overdue())
 
     async def save_all(self) -> None:
         """Leave nothing for the next holder to apply again."""
         vehicles, self._unsaved = list(self._unsaved), {}
-        await self._commit(Results(), vehicles)
+        await self._commit(vehicles)
 
     async def tidy(self) -> None:
         """Unload the engines of quiet vehicles, and forget those that have been silent for days."""
@@ -128,7 +132,8 @@ class Shard:
             self._next_checkpoint_s = max(self._next_checkpoint_s, earliest_s) + pause_s
         return vehicles
 
-    async def _commit(self, results: Results, saved: list[Vehicle]) -> None:
+    async def _commit(self, saved: list[Vehicle]) -> None:
+        results, self._results = self._results, Results()
         keys, settings = self.lease.keys, self._store.settings
         position = max(self.lease.position, self.cursor, key=entry_order)
         now_ms = round(time.time() * 1000)
