@@ -12,7 +12,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,7 +40,6 @@ class Sample:
 @dataclass(frozen=True)
 class Result:
     load: Load
-    pinned: bool
     observed: Observed
     idle: Sample
     samples: list[Sample]  # at the start, the middle and the end
@@ -96,31 +95,12 @@ def sample(running: Running) -> Sample:
     return Sample(cpu_s, memory_mb, frames, int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK"))
 
 
-@contextmanager
-def placed(running: Running, pinned: bool) -> Iterator[None]:
-    """Pinned, the generator and ingest share the first core, so that loopback packets wake no other."""
-    cores = os.sched_getaffinity(0)
-
-    def move(pid: int, to: set[int]) -> None:
-        for thread in os.listdir(f"/proc/{pid}/task"):
-            with suppress(ProcessLookupError):  # a thread may have ended meanwhile
-                os.sched_setaffinity(int(thread), to)
-
-    if pinned and len(cores) > 1:
-        for name, pid in {**running.pids, "generator": os.getpid()}.items():
-            move(pid, {min(cores)} if name in ("ingest", "generator") else cores - {min(cores)})
-    try:
-        yield
-    finally:
-        move(os.getpid(), cores)
-
-
-def measure(load: Load, *, pinned: bool = False, **settings: object) -> Result:
+def measure(load: Load, **settings: object) -> Result:
     generator, samples = Generator(load), []
-    with system(settings) as running, placed(running, pinned):
+    with system(settings) as running:
         idle = sample(running)
         uvloop.run(generator.run(running.api, running.grpc["fusion"], lambda: samples.append(sample(running))))
-    return Result(load, pinned, generator.observed, idle, samples)
+    return Result(load, generator.observed, idle, samples)
 
 
 def measure_cooperating(vehicles: int, seconds: float) -> Result:
@@ -133,7 +113,7 @@ _PARTS = ("ingest", "fusion", "exchange", "aggregator", "redis", "generator")
 
 def _row(result: Result) -> list[object]:
     load, fixes = result.load, len(result.observed.latencies)
-    manner = ", all at one instant" * load.together + ", pinned" * result.pinned
+    manner = ", all at one instant" * load.together
     if load.cooperating:
         frames = (result.samples[-1].frames - result.samples[0].frames) / result.epochs
         manner += f", with {result.observed.baselines / max(fixes, 1):.1f} baselines and {frames:.2f} CEMs an epoch"
@@ -152,7 +132,6 @@ def _row(result: Result) -> list[object]:
 def latency(seconds: float) -> None:
     def results() -> Iterator[Result]:
         yield measure(Load(100, 10, seconds))
-        yield measure(Load(100, 10, seconds), pinned=True)
         yield measure_cooperating(50, seconds)
         yield measure(Load(100, 10, seconds, together=True))
         yield measure(Load(20, 10, seconds, backlog=round(2000 * seconds)))

@@ -35,8 +35,8 @@ from coopnav.runtime.wire import record_from_wire, record_to_wire
 from coopnav.servers.exchange.nearby import Nearby
 
 _STALE_S = 5.0  # since a share's record reached the service
-_GATHERING_S = 0.04  # the lag of a service with little to do
-_FULL_LOAD_S = 0.07  # this much more counts as a channel that is always busy
+_GATHERING_S = 0.035  # the lag of a service with little to do
+_FULL_LOAD_S = 0.06  # this much more counts as a channel that is always busy
 _LOAD_MEMORY_S = 2.0
 _SEARCH_EVERY_S, _SOONEST_SEARCH_S = 1.0, 0.1  # the second is for logs that are replayed faster than real time
 _STATION_BANDS = 2  # stations are few, so each may send its second band too
