@@ -27,6 +27,7 @@ from coopnav.runtime.embedded import Running
 from coopnav.runtime.keys import fleet_key
 
 _STEADY_MS = 200  # a backlog has grown if the median latency of the last tenth of a run is longer
+_FOUR_NEIGHBOURS = {"neighbours": 4, "neighbour_range_m": 2000}
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def measure(load: Load, **settings: object) -> Result:
 
 
 def measure_cooperating(vehicles: int, seconds: float) -> Result:
-    return measure(Load(vehicles, 10, seconds, cooperating=True), neighbours=4, neighbour_range_m=2000)
+    return measure(Load(vehicles, 10, seconds, cooperating=True), **_FOUR_NEIGHBOURS)
 
 
 _HEADER = ("Load", "Fixes", "p50 ms", "p99 ms", "Backlog", "CPU µs an epoch", "Stolen")
@@ -157,8 +158,9 @@ def scaling(seconds: float) -> None:
         grown_mb = {name: used - result.idle.memory_mb[name] for name, used in result.samples[-1].memory_mb.items()}
         return [*_row(result), *(round(grown_mb[name] * 1000 / result.load.vehicles) for name in ("fusion", "redis"))]
 
-    print(f"\nTen times the vehicles, {seconds / 2:g} s each.\n")
-    rows = (row(measure(Load(vehicles, 1, seconds / 2))) for vehicles in (100, 1000))
+    print(f"\nTen times the vehicles, and cooperation at 1 Hz, {seconds / 2:g} s each.\n")
+    loads = [Load(vehicles, 1, seconds / 2) for vehicles in (100, 1000)] + [Load(200, 1, seconds / 2, cooperating=True)]
+    rows = (row(measure(load, **_FOUR_NEIGHBOURS)) for load in loads)
     print_table((*_HEADER, "fusion kB a vehicle", "Redis kB a vehicle"), rows)
 
 

@@ -5,8 +5,6 @@ from typing import Annotated
 
 import typer
 
-from coopnav.formats.arguments import parse_place as parse_place
-from coopnav.formats.arguments import parse_time as parse_time
 from coopnav.fusion.options import FILTERS
 
 OutputOption = Annotated[

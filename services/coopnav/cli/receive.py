@@ -89,7 +89,7 @@ def command(
     _check_outputs(output, rinex, echoes, [recording, source.path, *(nav or []), *filter(None, [drivable])])
     with reported_diagnostics() as diagnostics:
         if drivable:
-            settings = replace(settings, drivable=DrivableArea(read_areas(drivable, diagnostics)))
+            settings = replace(settings, drivable=DrivableArea(read_areas(drivable, diagnostics), str(drivable)))
         assistance = read_assistance(source, nav, time, near, diagnostics)
         on_terminal = (output is None or str(output) == "-") and sys.stdout.isatty()
         with displayed(source.duration_s, live=not on_terminal) as show:
@@ -101,8 +101,8 @@ def command(
                 _saving_observables(outputs, rinex) if rinex else (each for each in outputs if isinstance(each, Fix))
             )
             count = write_fixes(fixes, output, RECEIVER_COLUMNS)
-        if settings.drivable and not settings.drivable.visited:
-            diagnostics.warn(f"{drivable}: no fix came near its areas. GeoJSON has the longitude first.")
+        if settings.drivable:
+            settings.drivable.warn_if_unvisited(diagnostics)
         say(f"{count} fixes from {reception.receiver.elapsed_s:.1f} s of samples.")
 
 

@@ -21,8 +21,7 @@ from coopnav.gnss.peers import PeerEpoch, PeerState
 from coopnav.gnss.uwb import UWB_RANGE, UwbRanges
 from coopnav.kernel import Table, Vector
 from coopnav.simulator.channel import Channel, ChannelModel
-from coopnav.simulator.city import OPEN_SKY
-from coopnav.simulator.city import cast_ray as cast_ray
+from coopnav.simulator.city import OPEN_SKY, cast_ray
 from coopnav.simulator.fleet import Scenario, Step, Truth, Vehicle, simulate_fleet
 from coopnav.simulator.routes import Parked
 
