@@ -20,6 +20,7 @@ from coopnav.gnss.frames import enu_axes_at
 from coopnav.gnss.peers import PeerEpoch, PeerState
 from coopnav.gnss.positions import Place
 from coopnav.gnss.signals import SATELLITE_IDS, System, satellite_name
+from coopnav.gnss.uwb import UWB_RANGE, UwbRanges
 from coopnav.runtime.snapshots import snapshot_from_wire, snapshot_to_wire
 from coopnav.simulator.channel import ChannelModel
 from coopnav.simulator.city import OPEN_SKY
@@ -27,6 +28,7 @@ from coopnav.simulator.cooperative import ROADSIDE_UNIT, CooperativeFleet, Radio
 from coopnav.simulator.fleet import SatelliteFault, Scenario, Vehicle, city_vehicles, simulate_drive
 from coopnav.simulator.observables import ReceiverModel
 from coopnav.simulator.routes import Circle, Parked
+from coopnav.simulator.uwb import SimulatedTag, TagModel, ring_of_anchors
 
 SECONDS, WARM_UP_S = 60, 20
 OPEN = Scenario(city=OPEN_SKY)
@@ -194,6 +196,45 @@ def test_a_neighbour_placed_by_other_means_serves_as_a_station():
     fleets = [CooperativeFleet(replace(OPEN, faults=poor_orbits, seed=seed), cars, tamper=placed) for seed in range(3)]
     outcomes = [one for fleet in fleets for one in list(fleet.run(40))[2 * WARM_UP_S :] if one.vehicle == "car"]
     assert gain(outcomes) > 0.4 and within_2drms(outcomes) >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("scenario", "off_m", "sigma_m"), [(OPEN, 14.0, 1.0), (OPEN, 8.0, 0.3), (Scenario(), 8.0, 0.3)]
+)
+def test_a_neighbour_that_is_sure_of_a_wrong_place_is_not_followed(scenario, off_m, sigma_m):
+    def sure(offer):
+        place = replace(offer.state.place, lat_deg=offer.state.place.lat_deg + off_m / 111_150)
+        state = replace(offer.state, place=place, sigma_east_m=sigma_m, sigma_north_m=sigma_m, sigma_up_m=sigma_m)
+        return replace(offer, state=state) if offer.peer == "car-1" else offer
+
+    fleet = CooperativeFleet(scenario, city_vehicles(5), uwb=VehicleUwb(), tamper=sure)
+    others = [one for one in list(fleet.run(40))[5 * WARM_UP_S :] if one.vehicle != "car-1"]
+    assert max(error_m(place_of(one.fix), one.truth) for one in others) < off_m / 3 and within_2drms(others) >= 0.9
+
+
+def test_a_station_does_not_override_the_vehicles_own_anchors():
+    car = Vehicle("car", Circle(30, 5))
+    fleet = CooperativeFleet(OPEN, [car], stations=[ROADSIDE_UNIT])
+    tag, engine = SimulatedTag(OPEN, car.route, ring_of_anchors(6, 60), TagModel()), fleet.engines["car"]
+    for anchor in tag.anchors:
+        engine.push(anchor)
+    for one in fleet.run(15):
+        for ranges in tag.until(one.truth.time_ns + 10**9):
+            engine.push(ranges)
+    assert place_of(one.fix) == one.alone.place and one.fix.baselines and error_m(one.alone.place, one.truth) < 0.3
+
+
+def test_a_neighbour_that_states_no_position_is_never_blamed_for_it():
+    fleet = CooperativeFleet(Scenario(), city_vehicles(5), radio=Radio(version_1=True))
+    assert sum(len(one.fix.baselines) for one in fleet.run(30)) > 300
+    assert not [text for engine in fleet.engines.values() for text in engine.diagnostics.warnings if "car-" in text]
+
+
+def test_a_range_from_a_clock_that_was_never_set_is_passed_over():
+    fleet = CooperativeFleet(OPEN, [Vehicle("a", Parked(0, 0, 1.5)), Vehicle("b", Parked(30, 0, 1.5))])
+    for one in fleet.run(5):
+        fleet.engines["a"].push(UwbRanges(np.array([(10**9, 20.0, b"b")], UWB_RANGE)))
+        assert place_of(one.fix) == one.alone.place
 
 
 def test_a_fault_that_five_satellites_cannot_place_is_found_by_a_neighbour():

@@ -29,7 +29,7 @@ LEDGER |= dict.fromkeys(("to", "fix"), 1432893602000000000)
 LAYOUTS = {  # for each CHECKPOINT_VERSION, a checksum of each part of the engine's snapshot
     1: "aiding:d6a5 anchors:f3c6 cadence:ef60 cooperation:a8a8 estimator:247f "
     "last_epoch_ns:49eb navigation:8c61 sky:37cb vetting:828c",
-    2: "aiding:f60a anchors:f3c6 cadence:ef60 cooperation:d331 estimator:247f "
+    2: "aiding:f60a anchors:f3c6 cadence:ef60 cooperation:8838 estimator:247f "
     "last_epoch_ns:49eb navigation:8c61 sky:37cb vetting:6590",
 }
 GROWING = re.compile(

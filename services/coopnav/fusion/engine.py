@@ -144,7 +144,8 @@ class Engine:
         if not self._aiding:
             for *_, name in rows:  # perhaps to a vehicle that has not been heard yet, which must not start anything
                 shown = name.decode(errors="replace")
-                self.diagnostics.skip("unknown anchor", f"no position is given for the anchor {shown!r}")
+                cause = f"no position is given for the anchor {shown!r}, and no neighbour of that name has been heard"
+                self.diagnostics.skip("unknown anchor", cause)
             return []
         return self._carried(self._aided().take_ranges(record)) if rows else []
 

@@ -7,6 +7,7 @@ steps, each position follows its own velocity.
 import math
 from collections import deque
 from dataclasses import replace
+from itertools import starmap
 
 import numpy as np
 
@@ -36,6 +37,7 @@ _FAULT_LASTS_NS = 10 * SECOND_NS  # after the last vote, which rides out lost fr
 _FRESH_S = 2.5  # a baseline that has not been measured for longer is coasted
 _COASTS_S = 30.0
 _OWN_RANGES, _SHARED_NS = 64, SECOND_NS // 5
+_OWN_RANGE = np.dtype([("time_ns", "i8"), ("target", "i8"), ("range_m", "f8")])
 _IDENTITY = np.eye(3)
 
 
@@ -128,12 +130,14 @@ class Cooperation:
             "times_ns": np.array([self._tag_ns, self._stepped_ns, self._stamps_late_ns]),
             "faulty": np.array(list(self._faulty_until_ns.items()), np.int64),
             "correction": self._correction,
+            "own_ranges": np.array([(one.time_ns, one.target, one.range_m) for one in self._own_ranges], _OWN_RANGE),
             **nest(hood=self._hood.snapshot()),
         }
 
     def restore(self, snapshot: Snapshot) -> None:
         self._tag_ns, self._stepped_ns, self._stamps_late_ns = snapshot["times_ns"].tolist()
         self._faulty_until_ns, self._correction = dict(snapshot["faulty"].tolist()), snapshot["correction"].copy()
+        self._own_ranges = deque(starmap(PeerRange, snapshot["own_ranges"].tolist()), _OWN_RANGES)
         self._hood.restore(part(snapshot, "hood"))
 
     def _named(self, name: str) -> Neighbour | None:

@@ -9,9 +9,7 @@ CLOCK = 0
 """Of whichever receiver is being applied. It is free at every step."""
 IONOSPHERE = 1
 """What the model misses: the vertical delay, then its east and north gradients."""
-DISTRICT = 4
-"""The error that the members' stand-alone estimates shared when they joined."""
-FIXED_STATES = 7
+FIXED_STATES = 4
 
 MEMBER_KEYS = 256
 """A member's keys start at this times its station id: three for its position, then one for each group's delay."""

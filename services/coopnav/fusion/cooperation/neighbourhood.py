@@ -8,7 +8,7 @@ from coopnav.errors import Diagnostics
 from coopnav.fusion.cooperation import trust
 from coopnav.fusion.cooperation.intersection import Placing, intersection
 from coopnav.fusion.cooperation.neighbour import Neighbour
-from coopnav.fusion.cooperation.network import Link, Network, Solution, Visit, is_placed
+from coopnav.fusion.cooperation.network import Link, Network, Solution, Visit, is_borne_out, is_placed
 from coopnav.fusion.cooperation.ranges import Range, Ranges
 from coopnav.fusion.cooperation.settings import Settings
 from coopnav.fusion.cooperation.trail import Trail
@@ -28,7 +28,7 @@ _REPLACED_NS = 2 * SECOND_NS  # a neighbour that is silent this long gives its p
 _RANGE_AHEAD_S = 0.15  # how far a trail is carried on to meet a range
 _FORESEEN_S = 2.5
 _BETTER_PLACED = 0.5  # of the variance: a moving neighbour serves as the reference only if that at least halves it
-_FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a reference that would move the fix by more is itself what is wrong
+_FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a station that would move the fix by more is itself what is wrong
 _SHARED_M2, _STREET_DOUBT = 2.0, 4.0
 """All that a baseline removes is the error that both ends share. Its variance beyond that is from reflections, which
 the other estimates handle better, and counts this many times more against it."""
@@ -90,6 +90,8 @@ class Neighbourhood:
                     self.network.forget(one.station)
         self.solution = self._solve(now_ns, [one for one in fresh if one.excluded_until_ns <= now_ns])
         placings = [placing for placing in (self._by_network(), self._by_baseline(now_ns)) if placing]
+        if is_placed(self.own.stated_m, self.own.stated_m2, self._settings.network):
+            return None  # by anchors, with whose survey a station's may disagree
         return intersection([*placings, Placing(np.zeros(3), self.own.stated_m2, _ALONE_DOUBT)]) if placings else None
 
     def snapshot(self) -> Snapshot:
@@ -159,11 +161,11 @@ class Neighbourhood:
             if self.station in network:
                 network.clear()
             return None
-        trails = [(one.station, one.frame.epoch.time_ns, one.trail) for one in heard]
-        trails.sort(key=lambda entry: entry[2].stated_m2.trace())  # the better placed help to judge the others' code
+        trails = [(one.station, one.surveyed, one.frame.epoch.time_ns, one.trail) for one in heard]
+        trails.sort(key=lambda entry: entry[3].stated_m2.trace())  # the better placed help to judge the others' code
         visits = [
-            Visit(station, time_ns * 1e-9, trail.stated_m, trail.stated_m2, trail.sightings, trail.driven_m)
-            for station, time_ns, trail in (*trails, (self.station, now_ns, self.own))
+            Visit(station, vouched, time_ns * 1e-9, trail.stated_m, trail.stated_m2, trail.sightings, trail.driven_m)
+            for station, vouched, time_ns, trail in (*trails, (self.station, True, now_ns, self.own))
         ]
         network.measure(now_ns * 1e-9, visits)
         return network.solve(links, foreseen)
@@ -191,7 +193,10 @@ class Neighbourhood:
                 error_m, covariance_m2 = one.pair.error(self.own, one.trail)
                 covariance_m2 *= 1 + _STREET_DOUBT * max(1 - _SHARED_M2 / covariance_m2.trace(), 0.0)
                 covariance_m2 += one.trail.stated_m2
-                believable = dot3(error_m, error_m) < _FARTHEST_M**2 + _FARTHEST_SIGMAS**2 * own_m2
+                if one.surveyed:
+                    believable = dot3(error_m, error_m) < _FARTHEST_M**2 + _FARTHEST_SIGMAS**2 * own_m2
+                else:
+                    believable = is_borne_out(error_m, covariance_m2 + self.own.stated_m2, self._settings.network)
                 if believable and covariance_m2.trace() < limit_m2:
                     placings.append(Placing(-error_m, covariance_m2))
         return min(placings, key=lambda one: one.covariance_m2.trace(), default=None)

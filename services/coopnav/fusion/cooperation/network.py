@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coopnav.filters.kalman import FIXED, Belief, Slots, decay, find, reset, update
+from coopnav.filters.algebra import cholesky_in_place, invert_in_place
+from coopnav.filters.kalman import FIXED, Belief, Slots, decay, find, update
+from coopnav.filters.least_squares import explained_variance
 from coopnav.filters.reweighting import tail_weight
-from coopnav.fusion.cooperation.layout import DISTRICT, FIXED_STATES, IONOSPHERE, MEMBER_KEYS
+from coopnav.fusion.cooperation.layout import FIXED_STATES, IONOSPHERE, MEMBER_KEYS
 from coopnav.fusion.cooperation.pseudoranges import RECEIVER, apply_code, needed_keys
 from coopnav.fusion.cooperation.settings import NetworkModel
 from coopnav.gnss.frames import distance_m, dot3
@@ -24,9 +26,10 @@ _DELAY_WANDER_M2_S = 1e-4
 
 
 class Visit(NamedTuple):
-    """A member's latest epoch. `driven_m` is its distance so far."""
+    """A member's latest epoch. `driven_m` is its distance so far. The vehicle and a station are `vouched` for."""
 
     station: int
+    vouched: bool
     time_s: float
     stated_m: Vector
     stated_m2: Matrix
@@ -106,7 +109,10 @@ class Network:
         _age(*state, step_s, model)
         for visit in visits:
             station, receiver = visit.station, self._receivers[visit.station]
-            _place(*state, station, visit.stated_m, visit.stated_m2, station in joining, model)
+            if station in joining:
+                _join(belief.covariance, belief.keys, station, visit.stated_m2, visit.vouched, model)
+            if is_placed(visit.stated_m, visit.stated_m2, model):
+                _pin(*state, station, visit.stated_m, visit.stated_m2, visit.vouched, model)
             apply_code(*state, station, visit.sightings, visit.time_s, visit.driven_m, receiver, model.code)
 
     def solve(self, links: list[Link], foreseen: list[Link]) -> Solution:
@@ -154,47 +160,62 @@ class Network:
 @kernel
 def is_placed(stated_m: Vector, stated_m2: Matrix, model: NetworkModel) -> bool:
     """Whether an estimate is better than any from code alone: it is a survey's, or comes from anchors."""
-    level_m2 = 0.0
-    for axis in range(3):
-        level_m2 += stated_m2[axis, axis] - stated_m[axis] * dot3(stated_m2[axis], stated_m) / dot3(stated_m, stated_m)
-    return level_m2 < model.placed_m**2
+    return _level_m2(stated_m, stated_m2) < model.placed_m**2
 
 
 @kernel
-def _place(
+def is_borne_out(error_m: Vector, covariance_m2: Matrix, model: NetworkModel) -> bool:
+    """Whether a neighbour's stated position is as near to an independent estimate as their covariances allow."""
+    precision = covariance_m2.copy()
+    return invert_in_place(precision) and explained_variance(error_m, precision) < model.claim_sigmas**2
+
+
+@kernel
+def _level_m2(position_m: Vector, covariance_m2: Matrix) -> float:
+    trace_m2 = covariance_m2[0, 0] + covariance_m2[1, 1] + covariance_m2[2, 2]
+    return trace_m2 - explained_variance(position_m, covariance_m2) / dot3(position_m, position_m)
+
+
+@kernel
+def _join(covariance: Matrix, keys: Slots, station: int, stated_m2: Matrix, vouched: bool, model: NetworkModel) -> None:
+    """Start a new member from its stated estimate, much widened."""
+    first = find(keys, station * MEMBER_KEYS)
+    widening = model.own_scale + (stated_m2[0, 0] + stated_m2[1, 1] + stated_m2[2, 2]) / model.own_m**2
+    for row in range(3):
+        for column in range(3):
+            covariance[first + row, first + column] = widening * (stated_m2[row, column] + stated_m2[column, row]) / 2
+        covariance[first + row, first + row] += 0.0 if vouched else model.unproven_m**2
+
+
+@kernel
+def _pin(
     mean: Vector,
     covariance: Matrix,
     keys: Slots,
     station: int,
     stated_m: Vector,
     stated_m2: Matrix,
-    joining: bool,
+    vouched: bool,
     model: NetworkModel,
 ) -> None:
-    """Start a member from its stated estimate: when it joins, and when that is far better than the network's.
-
-    An estimate from code is much widened, since the same code is about to be applied, and shares the district's error.
-    """
-    first, placed = find(keys, station * MEMBER_KEYS), is_placed(stated_m, stated_m2, model)
-    stated_trace_m2 = held_trace_m2 = 0.0
-    for axis in range(3):
-        stated_trace_m2 += stated_m2[axis, axis]
-        held_trace_m2 += covariance[first + axis, first + axis]
-    if not (joining or (placed and stated_trace_m2 < held_trace_m2 / 2)):
-        return
-    widening = 1.0 if placed else model.joining_scale + stated_trace_m2 / model.joining_m**2
-    shared_m = 0.0 if placed else model.district_m
-    for axis in range(3):
-        reset(mean, covariance, first + axis, shared_m * mean[DISTRICT + axis], 0.0)
-    for axis in range(3):
-        for other in range(len(mean)):
-            entry = shared_m * covariance[DISTRICT + axis, other]
-            covariance[first + axis, other] = covariance[other, first + axis] = entry
+    """Take a placed member's estimate as a measurement, each time that the network's has twice its variance."""
+    first = find(keys, station * MEMBER_KEYS)
+    error_m, held_m2 = mean[first : first + 3].copy(), covariance[first : first + 3, first : first + 3].copy()
+    level_m2 = _level_m2(stated_m, held_m2)
     for row in range(3):
         for column in range(3):
-            own_m2 = widening * (stated_m2[row, column] + stated_m2[column, row]) / 2
-            shared_m2 = shared_m**2 * covariance[DISTRICT + row, DISTRICT + column]
-            covariance[first + row, first + column] = own_m2 + shared_m2
+            held_m2[row, column] += stated_m2[row, column]
+    believed = vouched or (level_m2 < model.checked_m**2 and is_borne_out(error_m, held_m2, model))
+    factor = stated_m2.copy()
+    if not (believed and level_m2 > 2 * _level_m2(stated_m, stated_m2) and invert_in_place(factor)):
+        return
+    if cholesky_in_place(factor):  # the columns of the precision's root are three independent measurements
+        slots, design, innovations = np.empty((3, 3), np.int64), np.zeros((3, 3)), np.empty(3)
+        for row in range(3):
+            for axis in range(3):
+                slots[row, axis], design[row, axis] = first + axis, factor[axis, row] * (axis >= row)
+            innovations[row] = -dot3(design[row], error_m)
+        update(mean, covariance, slots, design, innovations, np.ones(3))
 
 
 @kernel

@@ -35,7 +35,7 @@ def needed_keys(station: int, sightings: Table) -> Slots:
     """Of the satellites and delays that the sightings depend on, with repeats."""
     keys, count = np.empty(2 * len(sightings), np.int64), 0
     for seen in sightings:
-        if _ranges(seen):
+        if _is_used(seen):
             keys[count], keys[count + 1], count = satellite_key(seen), delay_key(station, seen), count + 2
     return keys[:count]
 
@@ -55,7 +55,7 @@ def apply_code(
     """`receivers` is the member's one row of `RECEIVER`, and `driven_m` its distance so far."""
     used, count, receiver = sightings.copy(), 0, receivers[0]
     for seen in sightings:
-        if _ranges(seen):
+        if _is_used(seen):
             used[count], count = seen, count + 1
     if count < 2:
         return
@@ -84,7 +84,7 @@ def apply_code(
 
 
 @kernel
-def _ranges(seen: Row) -> bool:
+def _is_used(seen: Row) -> bool:
     """A second band would need a lasting error of its own for each satellite."""
     return seen.primary and math.isfinite(seen.code_m)
 

@@ -34,7 +34,7 @@ class Ranges:
 
     def add(self, time_ns: int, one: int, other: int, range_m: float, sigma_m: float) -> None:
         ends = (min(one, other), max(one, other))
-        due = abs(time_ns - self._taken_ns.get(ends, 0)) > _WAITS_NS or time_ns - self._taken_ns[ends] >= _INTERVAL_NS
+        due = ends not in self._taken_ns or not -_WAITS_NS <= time_ns - self._taken_ns[ends] < _INTERVAL_NS
         if due and one != other and range_m > 0 and len(self.waiting) < _MOST_WAITING:
             self._taken_ns[ends] = time_ns
             self.waiting.append(Range(time_ns, *ends, range_m, sigma_m**2 if sigma_m >= 0 else 0.0))

@@ -55,7 +55,7 @@ class CodeModel(NamedTuple):
     horizon_db: float = 10.0  # how much weaker an unobstructed signal is at the horizon
     tenfold_db: float = 3.0  # the loss beyond that which makes the variance tenfold
     glonass_m: float = 1.0  # receivers delay its frequency channels differently
-    lasts_s: float = 18.0  # multipath stays the same for this long at rest,
+    lasts_s: float = 60.0  # multipath stays the same for this long at rest,
     lasts_m: float = 14.0  # and over this distance in motion
     newcomer_share: float = 0.1  # a satellite's first range counts as this much of an independent one
     distrust_power: float = 0.4  # see `evidence.distrust`
@@ -74,10 +74,12 @@ class NetworkModel(NamedTuple):
     most_odometry_scale: float = 30.0  # up to this
     reflected_widening: float = 2.5  # of the reported covariance, times the share of ranges that are reflections
     shared_lasts_s: float = 1800.0  # the errors of orbits, clocks and the atmosphere
-    district_m: float = 1.0  # on each axis: the part of a stand-alone error that neighbours share
-    joining_scale: float = 2.0  # of a stated covariance when its member joins,
-    joining_m: float = 2.0  # plus its trace over the square of this: a poor estimate seldom knows how poor it is
+    own_scale: float = 4.0  # of the stated covariance when the vehicle itself joins, since the same code follows,
+    own_m: float = 2.0  # plus its trace over the square of this: a poor estimate seldom knows how poor it is
+    unproven_m: float = 10.0  # on top for a neighbour, whose word counts for nothing until its measurements bear it out
     placed_m: float = 0.5  # horizontally: code alone never gives an estimate this good
+    checked_m: float = 2.0  # a neighbour's claim to be that good is tested once the network has it to this,
+    claim_sigmas: float = 3.0  # and believed within this
 
 
 class Settings(NamedTuple):

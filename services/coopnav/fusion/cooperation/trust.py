@@ -95,7 +95,7 @@ def judge(neighbour: Neighbour, fault: str | None, now_ns: int, diagnostics: Dia
     if fault is None:
         neighbour.strikes = 0
         return
-    neighbour.strikes += 1
+    neighbour.strikes += neighbour.frame.state is not None  # one that states nothing is placed by our own rough fix
     quarantined = neighbour.excluded_until_ns > now_ns + _DOUBT_NS
     if neighbour.strikes >= _STRIKES and not quarantined:
         diagnostics.warn(f"{neighbour.name} is excluded from {format_utc(now_ns)} on: {fault}.")
