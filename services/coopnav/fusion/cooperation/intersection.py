@@ -11,16 +11,15 @@ _SHARPNESS = 4  # the power of the variances in the weights. The best intersecti
 
 
 class Placing(NamedTuple):
-    """What must be added to a stated position. `doubt` is a factor on its variance when it is ranked among others."""
+    """What must be added to a stated position."""
 
     correction_m: Vector
     covariance_m2: Matrix
-    doubt: float = 1.0
 
 
 def intersection(placings: list[Placing]) -> Placing | None:
     """The weights add up to one, so nothing is counted twice whatever the estimates share. None if one is unsound."""
-    weights = [(one.doubt * float(one.covariance_m2.trace())) ** -_SHARPNESS for one in placings]
+    weights = [float(one.covariance_m2.trace()) ** -_SHARPNESS for one in placings]
     information, evidence = np.zeros((3, 3)), np.zeros(3)
     for one, weight in zip(placings, weights, strict=True):
         precision = one.covariance_m2.copy()

@@ -32,7 +32,6 @@ _FARTHEST_M, _FARTHEST_SIGMAS = 50.0, 6.0  # a station that would move the fix b
 _SHARED_M2, _STREET_DOUBT = 2.0, 4.0
 """All that a baseline removes is the error that both ends share. Its variance beyond that is from reflections, which
 the other estimates handle better, and counts this many times more against it."""
-_ALONE_DOUBT = 2.0  # the network holds the same code, so the stand-alone estimate must be clearly the better to count
 _IDENTITY = np.eye(3)
 
 Look = tuple[Vector, Matrix, Table]
@@ -92,7 +91,7 @@ class Neighbourhood:
         placings = [placing for placing in (self._by_network(), self._by_baseline(now_ns)) if placing]
         if is_placed(self.own.stated_m, self.own.stated_m2, self._settings.network):
             return None  # by anchors, with whose survey a station's may disagree
-        return intersection([*placings, Placing(np.zeros(3), self.own.stated_m2, _ALONE_DOUBT)]) if placings else None
+        return intersection([*placings, Placing(np.zeros(3), self.own.stated_m2)]) if placings else None
 
     def snapshot(self) -> Snapshot:
         parts = {f"neighbour{at}": one.snapshot() for at, one in enumerate(self.neighbours)}

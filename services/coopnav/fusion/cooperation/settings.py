@@ -57,7 +57,7 @@ class CodeModel(NamedTuple):
     glonass_m: float = 1.0  # receivers delay its frequency channels differently
     lasts_s: float = 60.0  # multipath stays the same for this long at rest,
     lasts_m: float = 14.0  # and over this distance in motion
-    newcomer_share: float = 0.1  # a satellite's first range counts as this much of an independent one
+    newcomer_share: float = 0.2  # a satellite's first range counts as this much of an independent one
     distrust_power: float = 0.4  # see `evidence.distrust`
     first_scale: float = 1.5  # of the variances, until it is learned
     least_scale: float = 0.5
