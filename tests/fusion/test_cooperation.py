@@ -138,7 +138,8 @@ def test_neighbours_without_ranges_never_shrink_the_uncertainty():
 def test_repeating_ranges_between_parked_cars_cannot_remove_the_error_that_they_share():
     cars = [Vehicle(f"car-{at}", Parked(30.0 * (at % 2), 30.0 * (at // 2), 1.5)) for at in range(4)]
     *_, last = CooperativeFleet(OPEN, cars, uwb=VehicleUwb()).run(60)
-    assert 0.6 * last.alone.sigma_east_m < last.fix.sigma_east_m < last.alone.sigma_east_m
+    # Under an open sky that is nearly all of their error.
+    assert 0.9 * last.alone.sigma_east_m < last.fix.sigma_east_m < 1.05 * last.alone.sigma_east_m
 
 
 def says_it_is_fifty_metres_north(offer):

@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from importlib import import_module
 from xml.etree import ElementTree
 
@@ -219,7 +220,8 @@ class TestWithAWorker:
 
         def crash():
             for pid in children_of(worker):
-                os.kill(pid, signal.SIGKILL)
+                with suppress(ProcessLookupError):  # the worker may just have reaped it
+                    os.kill(pid, signal.SIGKILL)
             return system.get(path)["ended"]
 
         eventually(crash, what="the job's end")
