@@ -38,6 +38,13 @@ async def track(store, vehicle):
     return summary([fix async for page in Fleet(store).track(vehicle) for fix in page])
 
 
+async def alter_checkpoint(store, vehicle, **fields):
+    key = store.partition(vehicle).of(vehicle).state
+    checkpoint = Checkpoint.FromString(await store.call("HGET", key, "checkpoint"))
+    checkpoint.MergeFrom(Checkpoint(**fields))
+    await store.call("HSET", key, "checkpoint", checkpoint.SerializeToString())
+
+
 @pytest.mark.parametrize("name", FILTERS)
 def test_a_takeover_goes_on_bit_for_bit_from_a_checkpoint_and_the_entries_after_it(with_store, log, name):
     options = Options(filter=name, seed=3)
@@ -120,10 +127,7 @@ def test_an_engine_that_fails_costs_only_that_epoch_and_says_so(with_store, log,
 def test_a_state_of_another_version_restarts_the_filter_but_keeps_the_ephemerides(with_store, log):
     async def scenario(store):
         await fuse(store, "a", log[:-8])
-        key = store.partition("a").of("a").state
-        checkpoint = Checkpoint.FromString(await store.call("HGET", key, "checkpoint"))
-        checkpoint.version = 99
-        await store.call("HSET", key, "checkpoint", checkpoint.SerializeToString())
+        await alter_checkpoint(store, "a", version=99)
         await fuse(store, "a", log[-8:])
         assert len(await track(store, "a")) == 24
         assert "started afresh" in (await Fleet(store).progress("a")).warnings[-1][1]
@@ -134,11 +138,8 @@ def test_a_state_of_another_version_restarts_the_filter_but_keeps_the_ephemeride
 def test_a_state_of_the_first_version_goes_on_bit_for_bit_without_its_neighbours(with_store, log):
     async def scenario(store):
         await fuse(store, "a", log[:-8])
-        key = store.partition("a").of("a").state
-        checkpoint = Checkpoint.FromString(await store.call("HGET", key, "checkpoint"))
-        checkpoint.version = 1
-        checkpoint.engine.arrays.add(name="cooperation.hood.weight", dtype='"<f8"', data=bytes(8))
-        await store.call("HSET", key, "checkpoint", checkpoint.SerializeToString())
+        outdated = {"name": "cooperation.hood.weight", "dtype": '"<f8"', "data": bytes(8)}
+        await alter_checkpoint(store, "a", version=1, engine={"arrays": [outdated]})
         await fuse(store, "a", log[-8:])
         assert await track(store, "a") == summary(solved(log))
         assert not (await Fleet(store).progress("a")).warnings

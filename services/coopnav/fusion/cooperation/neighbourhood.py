@@ -88,9 +88,10 @@ class Neighbourhood:
                 if one.excluded_until_ns > now_ns:
                     self.network.forget(one.station)
         self.solution = self._solve(now_ns, [one for one in fresh if one.excluded_until_ns <= now_ns])
-        placings = [placing for placing in (self._by_network(), self._by_baseline(now_ns)) if placing]
+        by_network = self._by_network()  # which also restarts a network that has gone astray
         if is_placed(self.own.stated_m, self.own.stated_m2, self._settings.network):
             return None  # by anchors, with whose survey a station's may disagree
+        placings = [placing for placing in (by_network, self._by_baseline(now_ns)) if placing]
         return intersection([*placings, Placing(np.zeros(3), self.own.stated_m2)]) if placings else None
 
     def snapshot(self) -> Snapshot:

@@ -9,7 +9,15 @@ from coopnav.filters.reweighting import median, reweigh
 from coopnav.fusion.cooperation.layout import CLOCK, IONOSPHERE, MEMBER_KEYS, delay_key, satellite_key
 from coopnav.fusion.cooperation.settings import CodeModel
 from coopnav.fusion.cooperation.sightings import group_median_m, loss_db, strongest_dbhz
-from coopnav.fusion.kalman.evidence import TYPICAL_SIGMAS, distrust, final_variance, relearned_scale, repetition
+from coopnav.fusion.kalman.evidence import (
+    TYPICAL_SIGMAS,
+    distrust,
+    final_variance,
+    relearned_clear_dbhz,
+    relearned_reflected_share,
+    relearned_scale,
+    repetition,
+)
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, SATELLITE_IDS, System
 from coopnav.kernel import Matrix, Row, Table, Vector, kernel
 
@@ -27,7 +35,6 @@ RECEIVER = np.dtype(
 
 _CLOCK, _IONOSPHERE, _DELAY, _BIAS, _TERMS = 3, 4, 7, 8, 9  # a range's terms, after the position's three
 _CLOCK_M2, _DELAY_M2 = 30.0**2, 30.0**2
-_CLEAR_RISES_S, _CLEAR_FALLS_S = 5.0, 300.0  # a canyon must not pass for a worse antenna
 
 
 @kernel
@@ -62,7 +69,7 @@ def apply_code(
     used, step_s = used[:count], time_s - receiver.measured_s if receiver.measured_s else 0.0
     memories = step_s / model.lasts_s + (driven_m - receiver.driven_m) / model.lasts_m if step_s else 0.0
     receiver.measured_s, receiver.driven_m = time_s, driven_m
-    _learn_clear_level(receiver, used, step_s)
+    receiver.clear_dbhz = relearned_clear_dbhz(receiver.clear_dbhz, strongest_dbhz(used), step_s)
     slots, design, innovations = _linearise(mean, covariance, keys, station, used)
     variances = np.empty(count)
     for at in range(count):
@@ -70,7 +77,9 @@ def apply_code(
 
     foreseen = _foreseen_covariance(covariance, slots, design)
     weights, residuals = reweigh(np.eye(count), innovations, variances, foreseen, model.tails)
-    _learn_surroundings(receiver, residuals, variances, weights, step_s, model)
+    pace = step_s / model.learning_s
+    receiver.scale = relearned_scale(receiver.scale, residuals, variances, TYPICAL_SIGMAS, pace, model.least_scale)
+    receiver.reflected_share = relearned_reflected_share(receiver.reflected_share, residuals, weights, pace)
 
     kept, doubt = math.exp(-memories), distrust(weights, model.distrust_power, 0.0)
     for satellite in range(SATELLITE_IDS):
@@ -87,25 +96,6 @@ def apply_code(
 def _is_used(seen: Row) -> bool:
     """A second band would need a lasting error of its own for each satellite."""
     return seen.primary and math.isfinite(seen.code_m)
-
-
-@kernel
-def _learn_surroundings(
-    receiver: Row, residuals: Vector, variances: Vector, weights: Vector, step_s: float, model: CodeModel
-) -> None:
-    """The noise level; and the share of reflections, as long outliers beyond short ones."""
-    pace, lopsided = step_s / model.learning_s, 0
-    receiver.scale = relearned_scale(receiver.scale, residuals, variances, TYPICAL_SIGMAS, pace, model.least_scale)
-    for at in range(len(weights)):
-        lopsided += (weights[at] < 0.5) * (1 if residuals[at] > 0 else -1)
-    receiver.reflected_share += (max(lopsided, 0) / len(weights) - receiver.reflected_share) * min(pace, 1.0)
-
-
-@kernel
-def _learn_clear_level(receiver: Row, sightings: Table, step_s: float) -> None:
-    gap_db = strongest_dbhz(sightings) - receiver.clear_dbhz
-    pace = step_s / (_CLEAR_RISES_S if gap_db > 0 else _CLEAR_FALLS_S) if receiver.clear_dbhz else 1.0
-    receiver.clear_dbhz += gap_db * min(pace, 1.0)
 
 
 @kernel

@@ -74,7 +74,7 @@ class NetworkModel(NamedTuple):
     most_odometry_scale: float = 30.0  # up to this
     reflected_widening: float = 2.5  # of the reported covariance, times the share of ranges that are reflections
     shared_lasts_s: float = 1800.0  # the errors of orbits, clocks and the atmosphere
-    own_scale: float = 4.0  # of the stated covariance when the vehicle itself joins, since the same code follows,
+    own_scale: float = 4.0  # of the stated covariance when a member joins, since the same code follows,
     own_m: float = 2.0  # plus its trace over the square of this: a poor estimate seldom knows how poor it is
     unproven_m: float = 10.0  # on top for a neighbour, whose word counts for nothing until its measurements bear it out
     placed_m: float = 0.5  # horizontally: code alone never gives an estimate this good

@@ -8,7 +8,14 @@ from coopnav.filters.kalman import FIXED, Slots, find, marginal, update
 from coopnav.filters.reweighting import reweigh
 from coopnav.fusion.estimate import CLOCK_BIAS, signal_use
 from coopnav.fusion.kalman.biases import ionosphere_slant, pierce_reach, ranges
-from coopnav.fusion.kalman.evidence import TYPICAL_SIGMAS, distrust, final_variance, relearned_scale, repetition
+from coopnav.fusion.kalman.evidence import (
+    TYPICAL_SIGMAS,
+    distrust,
+    final_variance,
+    relearned_reflected_share,
+    relearned_scale,
+    repetition,
+)
 from coopnav.fusion.kalman.layout import IONOSPHERE, PREVIOUS, SATELLITE_KEYS
 from coopnav.fusion.kalman.learned import shading
 from coopnav.fusion.kalman.pull import yield_to_pull
@@ -81,19 +88,15 @@ def _variance_m2(row: Row, learned: Table, model: CodeModel) -> float:
 def _learn(
     learned: Table, residuals: Vector, variances: Vector, weights: Vector, step_s: float, model: CodeModel
 ) -> None:
-    """The noise level, quickly at first; and the share of reflections, as long outliers beyond short ones."""
+    """The noise level, quickly at first; and the share of reflections."""
     memory = learned[0]
     memory.age_s += step_s if step_s < np.inf else 0.0
     pace = step_s / min(model.learning_s, _FIRST_LEARNING_S + memory.age_s)
     memory.code_scale = relearned_scale(
         memory.code_scale, residuals, variances, TYPICAL_SIGMAS, pace, model.least_scale
     )
-    lopsided = 0
-    for at in range(len(residuals)):
-        lopsided += (weights[at] < 0.5) * (1 if residuals[at] > 0 else -1)
-    if len(residuals):
-        change = max(lopsided, 0) / len(residuals) - memory.reflected_share
-        memory.reflected_share += change * min(step_s / _SURROUNDINGS_LAST_S, 1.0)
+    pace = step_s / _SURROUNDINGS_LAST_S
+    memory.reflected_share = relearned_reflected_share(memory.reflected_share, residuals, weights, pace)
 
 
 @kernel

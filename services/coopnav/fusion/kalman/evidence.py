@@ -14,6 +14,7 @@ _MOST_SCALE = 300.0  # a phone's variances are some hundred times a survey recei
 _JUMP_SIGMAS = 4.0
 _MAD_TO_SIGMA = 1.48
 _MOST_LEARNING_STEP = 1.0
+_CLEAR_RISES_S, _CLEAR_FALLS_S = 5.0, 300.0  # a canyon must not pass for a worse antenna
 
 
 @kernel
@@ -45,6 +46,23 @@ def common_jump(innovations: Vector, predicted_sigma: float) -> float:
     for at in range(len(deviations)):
         deviations[at] = abs(deviations[at] - centre)
     return centre if abs(centre) > _JUMP_SIGMAS * (predicted_sigma + _MAD_TO_SIGMA * median(deviations)) else 0.0
+
+
+@kernel
+def relearned_clear_dbhz(clear_dbhz: float, strongest_dbhz: float, step_s: float) -> float:
+    """Move the C/N0 of an unobstructed signal, which is 0 until it is known, towards that of the strongest."""
+    gap_db = strongest_dbhz - clear_dbhz
+    pace = step_s / (_CLEAR_RISES_S if gap_db > 0 else _CLEAR_FALLS_S) if clear_dbhz else 1.0
+    return clear_dbhz + gap_db * min(pace, 1.0)
+
+
+@kernel
+def relearned_reflected_share(share: float, residuals: Vector, weights: Vector, pace: float) -> float:
+    """Move the share of ranges that are reflections towards that of the long outliers beyond the short ones."""
+    lopsided = 0
+    for at in range(len(residuals)):
+        lopsided += (weights[at] < 0.5) * (1 if residuals[at] > 0 else -1)
+    return share + (max(lopsided, 0) / len(residuals) - share) * min(pace, 1.0) if len(residuals) else share
 
 
 @kernel

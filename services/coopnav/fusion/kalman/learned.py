@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from coopnav.fusion.kalman.evidence import relearned_clear_dbhz
 from coopnav.fusion.noise import strength_dbhz
 from coopnav.gnss.signals import NUMBERS_PER_SYSTEM, RANGING_SYSTEMS
 from coopnav.kernel import Row, Table, kernel
@@ -25,7 +26,6 @@ LEARNED = np.dtype(
 )
 
 _CLEAR_WIDENING, _REFLECTED_WIDENING = 1.3, 3.9  # calibrated against the truth of real drives
-_CLEAR_RISES_S, _CLEAR_FALLS_S = 5.0, 300.0  # a canyon must not pass for a worse antenna
 
 
 def nothing_learned() -> Table:
@@ -44,9 +44,7 @@ def learn_clear_level(rows: Table, step_s: float, learned: Table) -> None:
             strength = strength_dbhz(row)
             first, second = max(first, strength), max(second, min(first, strength))
     if second:
-        gap_db = (first + second) / 2 - learned[0].clear_dbhz
-        pace = step_s / (_CLEAR_RISES_S if gap_db > 0 else _CLEAR_FALLS_S) if learned[0].clear_dbhz else 1.0
-        learned[0].clear_dbhz += gap_db * min(pace, 1.0)
+        learned[0].clear_dbhz = relearned_clear_dbhz(learned[0].clear_dbhz, (first + second) / 2, step_s)
 
 
 @kernel
