@@ -54,12 +54,12 @@ class Service:
         task, stop = asyncio.ensure_future(work), asyncio.create_task(self.stopping.wait())
         await asyncio.wait((task, stop), return_when=asyncio.FIRST_COMPLETED)
         stop.cancel()
-        if task.cancel():
-            with suppress(asyncio.CancelledError):
-                await task
-            return False
-        task.result()
-        return True
+        finished = task.done()
+        while task.cancel():  # a call to Redis that fails at the same moment can swallow a cancellation
+            await asyncio.wait((task,), timeout=RETRY_S)
+        if not task.cancelled():
+            task.result()
+        return finished
 
     async def beat(self) -> None:
         try:

@@ -27,7 +27,7 @@ async def run(service: Service) -> None:
         if service.settings.udp_port is not None:
             await stack.enter_async_context(udp_gateway(service, postman))
         gc.freeze()
-        await service.unless_stopped(asyncio.gather(_route(service, router), postman.run()))
+        await asyncio.gather(*map(service.unless_stopped, (_route(service, router), postman.run())))
 
 
 async def _route(service: Service, router: Router) -> None:
